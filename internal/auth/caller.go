@@ -1,0 +1,53 @@
+// Package auth says who is calling and what they may do.
+package auth
+
+import (
+	"slices"
+	"strings"
+
+	"warmhub-mcp/schemas"
+)
+
+// Caller is whoever makes a request. The zero Caller may do nothing.
+type Caller struct {
+	// Name goes into the record of changes.
+	Name   string
+	Scopes []schemas.Scope
+	// Resource is "org" or "org/repo". Empty reaches every repo.
+	Resource string
+	// Local marks a person at the command line, as opposed to an agent that
+	// may have been misled by what it read.
+	Local bool
+}
+
+// Owner is the caller on stdio, who could open the database file anyway.
+func Owner() Caller { return Caller{Name: "stdio", Scopes: []schemas.Scope{schemas.ScopeAdmin}} }
+
+// LocalOwner is the caller at the command line.
+func LocalOwner() Caller {
+	return Caller{Name: "cli", Scopes: []schemas.Scope{schemas.ScopeAdmin}, Local: true}
+}
+
+// Has reports whether the caller holds scope, or one that includes it.
+func (c Caller) Has(scope schemas.Scope) bool {
+	return slices.ContainsFunc(c.Scopes, func(held schemas.Scope) bool {
+		return held == scope || held == schemas.ScopeAdmin ||
+			held == schemas.ScopeConfigure && scope == schemas.ScopeRead ||
+			held == schemas.ScopeWrite && scope == schemas.ScopeCallback
+	})
+}
+
+// Require refuses a caller that lacks scope.
+func (c Caller) Require(scope schemas.Scope) error {
+	if c.Has(scope) {
+		return nil
+	}
+	return schemas.Errorf(schemas.CodeForbidden, "this token lacks the scope %s", scope).
+		WithHint("Ask the operator for one: warmhub-mcp token create --name NAME --scope %s", scope)
+}
+
+// Reaches reports whether repo is within the caller's resource.
+func (c Caller) Reaches(repo schemas.Repo) bool {
+	org, name, _ := strings.Cut(c.Resource, "/")
+	return org == "" || org == repo.OrgName && (name == "" || name == repo.RepoName)
+}

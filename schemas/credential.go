@@ -1,0 +1,46 @@
+package schemas
+
+// The keys of a credential set. Each has a twin with FallbackPrefix in front,
+// and the twins are the only ones used for fallback alerts.
+const (
+	KeyBearerToken   = "WEBHOOK_BEARER_TOKEN"
+	KeyAPIKey        = "WEBHOOK_API_KEY"
+	KeyAPIKeyHeader  = "WEBHOOK_API_KEY_HEADER"
+	KeyBasicUsername = "WEBHOOK_BASIC_USERNAME"
+	KeyBasicPassword = "WEBHOOK_BASIC_PASSWORD"
+	KeySigningSecret = "WEBHOOK_SIGNING_SECRET"
+
+	FallbackPrefix = "FALLBACK_"
+)
+
+type SetCredentialsArgs struct {
+	Repo
+	Name                  string            `json:"name" jsonschema_description:"Credential set name."`
+	Values                map[string]string `json:"values,omitempty" jsonschema_description:"Merged into the set. Keys: WEBHOOK_BEARER_TOKEN, WEBHOOK_API_KEY, WEBHOOK_API_KEY_HEADER, WEBHOOK_BASIC_USERNAME, WEBHOOK_BASIC_PASSWORD, WEBHOOK_SIGNING_SECRET; with FALLBACK_ in front, for fallback alerts. Example: {\"WEBHOOK_BEARER_TOKEN\":\"abc\"}"`
+	Unset                 []string          `json:"unset,omitempty" jsonschema_description:"Keys to remove."`
+	GenerateSigningSecret bool              `json:"generateSigningSecret,omitempty" jsonschema_description:"Make or rotate the signing secret; it is returned once."`
+	AllowedOrigins        []string          `json:"allowedOrigins,omitempty" jsonschema_description:"Where auth values may go. Default: the origin first bound. Widening needs every auth value again. Example: [\"https://api.example.com\"]"`
+}
+
+type CredentialSetArgs struct {
+	Repo
+	Name string `json:"name" jsonschema_description:"Credential set name."`
+}
+
+type ListCredentialSetsArgs struct {
+	Repo
+	Paging
+}
+
+// CredentialSet describes a set. It never holds a stored value.
+type CredentialSet struct {
+	Name                   string   `json:"name"`
+	Keys                   []string `json:"keys"`
+	AllowedOrigins         []string `json:"allowedOrigins"`
+	FallbackAllowedOrigins []string `json:"fallbackAllowedOrigins"`
+	BoundTo                []string `json:"boundTo" jsonschema_description:"Subscriptions that use the set; at most 20 are named."`
+	SigningSecret          string   `json:"signingSecret,omitempty" jsonschema_description:"Only in the answer that generated it."`
+	Deleted                bool     `json:"deleted,omitempty"`
+	CreatedAt              Time     `json:"createdAt"`
+	UpdatedAt              Time     `json:"updatedAt"`
+}

@@ -1,0 +1,66 @@
+// Package schemas is the product's vocabulary: arguments, results and errors.
+// MCP, REST, the command line and the dashboard all speak these types, and the
+// published JSON Schemas are generated from them.
+package schemas
+
+import (
+	"context"
+	"errors"
+	"fmt"
+)
+
+// Code says what kind of refusal an Error is.
+type Code string
+
+const (
+	CodeValidation      Code = "VALIDATION_ERROR"
+	CodeUnauthenticated Code = "UNAUTHENTICATED"
+	CodeForbidden       Code = "FORBIDDEN"
+	CodeNotFound        Code = "NOT_FOUND"
+	CodeConflict        Code = "CONFLICT"
+	CodeAlreadyExists   Code = "ALREADY_EXISTS"
+	CodeRateLimited     Code = "RATE_LIMITED"
+	CodeInternal        Code = "INTERNAL_ERROR"
+	CodeUnavailable     Code = "UNAVAILABLE"
+)
+
+// Error is a refusal that is safe to show to the caller. The message names the
+// field; the hint says what to do.
+type Error struct {
+	Code    Code   `json:"code"`
+	Message string `json:"message"`
+	Hint    string `json:"hint,omitempty"`
+}
+
+// ErrorBody is how an Error goes over the wire.
+type ErrorBody struct {
+	Error *Error `json:"error"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// WithHint returns a copy of the error that says what to do next.
+func (e *Error) WithHint(format string, args ...any) *Error {
+	return &Error{Code: e.Code, Message: e.Message, Hint: fmt.Sprintf(format, args...)}
+}
+
+// Errorf makes a refusal.
+func Errorf(code Code, format string, args ...any) *Error {
+	return &Error{Code: code, Message: fmt.Sprintf(format, args...)}
+}
+
+// Invalid makes a VALIDATION_ERROR.
+func Invalid(format string, args ...any) *Error { return Errorf(CodeValidation, format, args...) }
+
+// AsError returns what the caller may be told about err. Anything unexpected
+// becomes a bare INTERNAL_ERROR, whose cause belongs in the operator's log.
+func AsError(err error) *Error {
+	if refusal, ok := errors.AsType[*Error](err); ok {
+		return refusal
+	}
+	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return Errorf(CodeUnavailable, "the request ended before its answer was ready").
+			WithHint("Try again. A write may have been stored; an idempotencyKey makes repeating it safe.")
+	}
+	return Errorf(CodeInternal, "internal error").WithHint("The server's log has the cause.")
+}

@@ -1,0 +1,27 @@
+package schemas
+
+// Limits on what callers send and receive. A refusal names the one it hit.
+const (
+	MaxEventBytes        = 1 << 20
+	MaxCommitBytes       = 4 << 20
+	MaxCommitOperations  = 10_000
+	MaxRequestBytes      = 8 << 20
+	MaxBatchEvents       = 1000
+	MaxJSONDepth         = 128
+	MaxFilterDepth       = 16
+	MaxFilterNodes       = 256
+	MaxURLBytes          = 4096
+	MaxRepoSubscriptions = 10_000
+	MaxResponseBytes     = 64 << 10
+	MaxRedirects         = 5
+	MaxTraceDepth        = 10
+
+	StoredResponseChars = 2048
+	ListedResponseChars = 500
+
+	DefaultPageItems = 20
+	MaxPageItems     = 200
+	MaxPageBytes     = 40_000
+	MaxTriageBytes   = 12_000
+	MaxWaitSeconds   = 50
+)

@@ -1,0 +1,45 @@
+package schemas
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// Nearest returns up to n of the known names, those most like name first.
+func Nearest(name string, known []string, n int) []string {
+	name = strings.ToLower(Excerpt(name))
+	distance := make(map[string]int, len(known))
+	for _, candidate := range known {
+		lower := strings.ToLower(candidate)
+		distance[candidate] = 2 * levenshtein.ComputeDistance(name, lower)
+		if len(name) > 2 && (strings.Contains(lower, name) || strings.Contains(name, lower)) {
+			distance[candidate] = min(distance[candidate], 3) // "url" means "webhookUrl"
+		}
+	}
+	sorted := slices.SortedStableFunc(slices.Values(known), func(a, b string) int {
+		return cmp.Or(cmp.Compare(distance[a], distance[b]), cmp.Compare(len(a), len(b)))
+	})
+	return sorted[:min(n, len(sorted))]
+}
+
+// Excerpt shortens a caller's value so that an error can quote it.
+func Excerpt(text string) string {
+	if short := Truncate(text, 130); len(short) < len(text) {
+		return short + "…"
+	}
+	return text
+}
+
+// Truncate keeps the first n characters of text.
+func Truncate(text string, n int) string {
+	for offset := range text {
+		if n == 0 {
+			return text[:offset]
+		}
+		n--
+	}
+	return text
+}

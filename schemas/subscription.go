@@ -1,0 +1,176 @@
+package schemas
+
+import "github.com/invopop/jsonschema"
+
+// State says whether a subscription starts attempts.
+type State string
+
+const (
+	StateActive   State = "active"
+	StatePaused   State = "paused"
+	StateDisabled State = "disabled"
+	StateDeleted  State = "deleted"
+)
+
+// CallbackMode decides what a 202 means.
+type CallbackMode string
+
+const (
+	CallbackOptional CallbackMode = "optional"
+	CallbackRequired CallbackMode = "required"
+	CallbackNone     CallbackMode = "none"
+)
+
+const (
+	BodyEnvelope = "envelope"
+	BodyRaw      = "raw"
+
+	BacklogDeliver = "deliver"
+	BacklogDiscard = "discard"
+
+	DisabledByFailures = "auto_disabled_failure_threshold"
+)
+
+// Settings are everything a caller chooses about a subscription. A zero field
+// is unset: the default on create, unchanged on update.
+type Settings struct {
+	Kind                   string            `json:"kind,omitempty" jsonschema:"enum=webhook"`
+	WebhookURL             string            `json:"webhookUrl,omitempty" jsonschema_description:"Public https URL that gets the POST."`
+	FallbackWebhookURL     string            `json:"fallbackWebhookUrl,omitempty" jsonschema_description:"Gets an alert when a run fails for good."`
+	ShapeName              string            `json:"shapeName,omitempty" jsonschema_description:"For commits: only things and assertions of this shape."`
+	FilterJSON             JSON              `json:"filterJson,omitempty" jsonschema_description:"For commits; tried on each operation. Keys, all of which must hold: operation, kind, name (a string or list), shape, match (glob or list), all, any, not. Example: {\"shape\":\"Signal\",\"not\":{\"operation\":\"retract\"}}"`
+	EventTypes             []string          `json:"eventTypes,omitempty" jsonschema_description:"For typed events, instead of filterJson. * is any text. Example: [\"order.paid\",\"user.*\"]"`
+	SourceRepoRef          string            `json:"sourceRepoRef,omitempty" jsonschema_description:"org/repo to watch instead of this repo; same org."`
+	AllowTraceReentry      *bool             `json:"allowTraceReentry,omitempty" jsonschema_description:"Fire again within one trace. Default false, which stops write-back loops."`
+	NotifyOnSuccess        *bool             `json:"notifyOnSuccess,omitempty" jsonschema_description:"Leave a notification for successes too."`
+	CredentialSetName      string            `json:"credentialSetName,omitempty" jsonschema_description:"Credential set for auth and signing."`
+	Headers                map[string]string `json:"headers,omitempty" jsonschema_description:"Fixed extra headers, never credentials. Example: {\"X-Team\":\"billing\"}"`
+	BodyFormat             string            `json:"bodyFormat,omitempty" jsonschema:"enum=envelope,enum=raw" jsonschema_description:"raw sends a typed event's JSON as the whole body."`
+	RetryPolicy            string            `json:"retryPolicy,omitempty" jsonschema:"enum=warmhub,enum=deepsmith,enum=extended,enum=hook0" jsonschema_description:"warmhub (default): 5 attempts in 15s. deepsmith: 3 in 70s. extended: 7 in 7h. hook0: 25 in 8 days."`
+	Retry                  *Retry            `json:"retry,omitempty" jsonschema_description:"Overrides parts of retryPolicy; an update replaces it whole. Example: {\"delays\":[\"5s\",\"1m\"],\"timeout\":\"30s\"}"`
+	CallbackMode           CallbackMode      `json:"callbackMode,omitempty" jsonschema:"enum=optional,enum=required,enum=none" jsonschema_description:"What a 202 means. none: success. optional: wait for a callback, succeed without one. required: fail without one."`
+	CallbackTimeoutSeconds *int              `json:"callbackTimeoutSeconds,omitempty" jsonschema_description:"Default 900."`
+	MaxConcurrency         *int              `json:"maxConcurrency,omitempty" jsonschema_description:"Requests in flight. Default 32."`
+	RateLimit              *RateLimit        `json:"rateLimit,omitempty" jsonschema_description:"Spaces attempts evenly. Example: {\"count\":10,\"perSeconds\":1}"`
+	Ordered                *bool             `json:"ordered,omitempty" jsonschema_description:"Start a run only when every earlier one has ended."`
+}
+
+// Retry overrides parts of a retry preset. Durations read like 100ms, 5s or 2d.
+type Retry struct {
+	Delays                []string `json:"delays,omitempty" jsonschema_description:"Waits between attempts; the last repeats. Alone it sets maxAttempts to its length plus one."`
+	MaxAttempts           *int     `json:"maxAttempts,omitempty"`
+	MaxWindow             string   `json:"maxWindow,omitempty" jsonschema_description:"No retry later than this after the first attempt, e.g. 2d."`
+	Jitter                *float64 `json:"jitter,omitempty" jsonschema_description:"0 to 1; 0.1 is ±10%."`
+	Timeout               string   `json:"timeout,omitempty" jsonschema_description:"Per attempt, e.g. 30s."`
+	RetryOn               []string `json:"retryOn,omitempty" jsonschema_description:"The HTTP statuses to retry, e.g. [\"408\",\"429\",\"5xx\"]."`
+	DisableAfterFailures  *int     `json:"disableAfterFailures,omitempty" jsonschema_description:"Failed runs in a row; 0 is never."`
+	DisableAfterNoSuccess string   `json:"disableAfterNoSuccess,omitempty" jsonschema_description:"Disable only after this long without a success, e.g. 24h."`
+}
+
+// RateLimit allows Count attempts to start in any PerSeconds seconds.
+type RateLimit struct {
+	Count      int     `json:"count"`
+	PerSeconds float64 `json:"perSeconds"`
+}
+
+// Subscription is the record, with defaults filled in.
+type Subscription struct {
+	SubscriptionID string `json:"subscriptionId"`
+	Repo
+	Name string `json:"name"`
+	Settings
+	State               State    `json:"state"`
+	Active              bool     `json:"active"`
+	ConsecutiveFailures int      `json:"consecutiveFailures"`
+	ErrorRate           float64  `json:"errorRate" jsonschema_description:"Share of the last 24 hours' runs that failed, 0 to 1."`
+	Backlog             int      `json:"backlog" jsonschema_description:"Runs that have not ended."`
+	OpenDeadLetters     int      `json:"openDeadLetters"`
+	LastSuccessAt       Time     `json:"lastSuccessAt,omitempty"`
+	DisabledAt          Time     `json:"disabledAt,omitempty"`
+	DisabledReason      string   `json:"disabledReason,omitempty"`
+	CreatedAt           Time     `json:"createdAt"`
+	UpdatedAt           Time     `json:"updatedAt"`
+	CancelledRuns       int      `json:"cancelledRuns,omitempty" jsonschema_description:"Runs that this delete or discard cancelled."`
+	Changes             []Change `json:"changes,omitempty" jsonschema_description:"Recent changes, newest first; on get alone."`
+	Warnings            []string `json:"warnings,omitempty"`
+}
+
+// Action is what a Change did.
+type Action string
+
+const (
+	ActionCreated     Action = "created"
+	ActionUpdated     Action = "updated"
+	ActionPaused      Action = "paused"
+	ActionResumed     Action = "resumed"
+	ActionDisabled    Action = "disabled"
+	ActionDeleted     Action = "deleted"
+	ActionCredentials Action = "credentials_changed"
+)
+
+// Change records who did what to a subscription, and when.
+type Change struct {
+	At     Time          `json:"at"`
+	By     string        `json:"by"`
+	Action Action        `json:"action"`
+	Fields []FieldChange `json:"fields,omitempty"`
+}
+
+// FieldChange is one setting before and after: a string as it is, any other
+// value as JSON text. For a credential it is the key's name alone.
+type FieldChange struct {
+	Field string `json:"field"`
+	From  string `json:"from,omitempty"`
+	To    string `json:"to,omitempty"`
+}
+
+// SubscriptionArgs name one subscription.
+type SubscriptionArgs struct {
+	Repo
+	Name string `json:"name" jsonschema_description:"Subscription name."`
+}
+
+type CreateSubscriptionArgs struct {
+	Repo
+	Name string `json:"name" jsonschema_description:"Unique in the repo; letters, digits and ._-/"`
+	Settings
+}
+
+func (CreateSubscriptionArgs) JSONSchemaExtend(schema *jsonschema.Schema) {
+	schema.Required = append(schema.Required, "webhookUrl")
+}
+
+type UpdateSubscriptionArgs struct {
+	SubscriptionArgs
+	Settings
+	Clear []string `json:"clear,omitempty" jsonschema_description:"Settings to unset. Example: [\"rateLimit\"]"`
+}
+
+type ListSubscriptionsArgs struct {
+	Repo
+	Paging
+}
+
+type ResumeSubscriptionArgs struct {
+	SubscriptionArgs
+	Backlog string `json:"backlog,omitempty" jsonschema:"enum=deliver,enum=discard" jsonschema_description:"What to do with waiting runs. Default deliver."`
+}
+
+type TestSubscriptionArgs struct {
+	SubscriptionArgs
+	Operations []JSON `json:"operations,omitempty" jsonschema_description:"Sample commit. Example: [{\"name\":\"Signal/a\",\"data\":{}}]"`
+	EventType  string `json:"eventType,omitempty" jsonschema_description:"Sample event type."`
+	Data       JSON   `json:"data,omitempty" jsonschema_description:"Sample event data."`
+	Send       *bool  `json:"send,omitempty" jsonschema_description:"Default true; false only checks the match."`
+}
+
+// TestResult says whether a sample matches, and how the endpoint answered it.
+type TestResult struct {
+	Matches bool     `json:"matches"`
+	Reason  string   `json:"reason,omitempty" jsonschema_description:"The predicate that failed."`
+	Sent    bool     `json:"sent"`
+	RunID   string   `json:"runId,omitempty"`
+	Status  Status   `json:"status,omitempty"`
+	Attempt *Attempt `json:"attempt,omitempty"`
+	Hint    string   `json:"hint,omitempty"`
+}
