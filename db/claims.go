@@ -1,0 +1,108 @@
+package db
+
+import "warmhub-mcp/schemas"
+
+const atStage = " WHERE subscription_id = ? AND stage = ? AND stage > 0"
+
+// Waiting counts the queue's runs at a stage, new ones included.
+func (tx *Tx) Waiting(queue *Queue, stage Stage) int {
+	count := queue.Count[stage]
+	for _, run := range tx.newRuns[queue.SubscriptionID] {
+		if run.storedStage == StageNone && run.Stage() == stage {
+			count++
+		}
+	}
+	return count
+}
+
+// DueRuns returns up to n of the queue's runs at a stage that are due by the
+// given time, in the order they should go.
+func (tx *Tx) DueRuns(queue *Queue, stage Stage, by schemas.Time, n int) ([]*Run, error) {
+	var runs []*Run
+	if queue.Count[stage] > 0 && n > 0 {
+		stored, err := all(tx.direct, runFields, selectRuns+tx.dialect.indexedBy("runs_by_stage")+atStage+" AND due_at <= ? ORDER BY due_at, seq"+limit,
+			queue.SubscriptionID, stage, by, n)
+		if err != nil {
+			return nil, err
+		}
+		runs = pointers(stored)
+	}
+	for _, run := range tx.newRuns[queue.SubscriptionID] {
+		if len(runs) < n && run.Stage() == stage && run.DueAt <= by {
+			runs = append(runs, run)
+		}
+	}
+	return runs, nil
+}
+
+func pointers[T any](items []T) []*T {
+	each := make([]*T, len(items))
+	for i := range items {
+		each[i] = &items[i]
+	}
+	return each
+}
+
+// NextDue is when the first of the queue's runs at a timed stage is due, or zero.
+func (tx *Tx) NextDue(queue *Queue, stage Stage) (schemas.Time, error) {
+	if queue.Count[stage] == 0 {
+		return 0, nil
+	}
+	return scalar[schemas.Time](tx.direct, "SELECT due_at FROM runs"+tx.dialect.indexedBy("runs_by_stage")+atStage+" ORDER BY due_at LIMIT 1",
+		queue.SubscriptionID, stage)
+}
+
+// OldestRun returns the queue's earliest stored run at a stage, tests aside, or nil.
+func (tx *Tx) OldestRun(queue *Queue, stage Stage) (*Run, error) {
+	if queue.Count[stage] == 0 {
+		return nil, nil
+	}
+	return first(tx.direct, runFields, selectRuns+" WHERE seq = (SELECT min(seq) FROM runs"+tx.dialect.indexedBy("runs_by_stage")+atStage+" AND NOT is_test)",
+		queue.SubscriptionID, stage)
+}
+
+// RunsHeldBy returns, for changing, the runs whose open exchange is a worker's.
+func (tx *Tx) RunsHeldBy(workerID int64) ([]*Run, error) {
+	queues, err := tx.holdQueues(selectQueues + " WHERE sending > 0 OR alerting > 0 ORDER BY subscription_id" + tx.dialect.forUpdate)
+	if err != nil {
+		return nil, err
+	}
+	ids := make([]int64, len(queues))
+	for i, queue := range queues {
+		ids[i] = queue.SubscriptionID
+	}
+	runs, err := all(tx.Reader, runFields, selectRuns+tx.dialect.indexedBy("runs_by_stage")+" WHERE subscription_id"+tx.dialect.inList+
+		" AND stage > 0 AND stage IN (?, ?) AND worker_id = ?", tx.dialect.list(ids), StageSending, StageAlerting, workerID)
+	return pointers(runs), err
+}
+
+// UnfinishedRuns returns, for changing, up to n of the queue's runs at these stages that have not ended.
+func (tx *Tx) UnfinishedRuns(queue *Queue, n int, stages ...Stage) ([]*Run, error) {
+	numbers := make([]int64, len(stages))
+	for i, stage := range stages {
+		numbers[i] = int64(stage)
+	}
+	runs, err := all(tx.Reader, runFields, selectRuns+tx.dialect.indexedBy("runs_by_stage")+
+		" WHERE subscription_id = ? AND stage > 0 AND stage"+tx.dialect.inList+" AND ended_at = 0"+limit, queue.SubscriptionID, tx.dialect.list(numbers), n)
+	return pointers(runs), err
+}
+
+// LoadEvents sets Event on each run that lacks it. It stays nil where the event is gone.
+func (tx *Tx) LoadEvents(runs []*Run) error {
+	var seqs []int64
+	for _, run := range runs {
+		if run.Event == nil {
+			seqs = append(seqs, run.EventSeq)
+		}
+	}
+	if len(seqs) == 0 {
+		return nil
+	}
+	events, err := tx.direct.Events(seqs...)
+	for _, run := range runs {
+		if run.Event == nil {
+			run.Event = events[run.EventSeq]
+		}
+	}
+	return err
+}

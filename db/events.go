@@ -1,0 +1,124 @@
+package db
+
+import (
+	"hash/crc32"
+
+	"warmhub-mcp/schemas"
+)
+
+// Event is a stored commit or typed event.
+type Event struct {
+	Seq            int64
+	ID             string
+	RepoID         int64
+	RepoSeq        int64
+	Type           string // schemas.EventWrite for any commit
+	TraceID        string
+	Depth          int
+	Message        string
+	IdempotencyKey string
+	IsTest         bool
+	Matched        bool
+	Size           int
+	CreatedAt      schemas.Time
+
+	// Digest and Receipt are kept for an idempotency key: what was sent, and what was answered.
+	Digest, Receipt string
+
+	Trace schemas.TraceContext
+	// Payload is a typed event's JSON, or a commit's operations as an array.
+	Payload  []byte
+	checksum int64
+}
+
+func (e *Event) IsCommit() bool { return e.Type == schemas.EventWrite }
+
+// Intact reports whether the payload still is what was acknowledged.
+func (e *Event) Intact() bool { return e.checksum == int64(crc32.ChecksumIEEE(e.Payload)) }
+
+func (e *Event) Position() Position { return Position{e.CreatedAt, e.Seq} }
+
+const (
+	eventHeadColumns = "seq, id, repo_id, repo_seq, event_type, trace_id, depth, message, idempotency_key, is_test, matched, size, created_at"
+	eventColumns     = eventHeadColumns + ", digest, receipt, traceparent, tracestate, checksum, payload"
+)
+
+var insertEvent = insertInto("events", eventColumns)
+
+func eventHeadFields(e *Event) []any {
+	return append(make([]any, 0, 19), &e.Seq, &e.ID, &e.RepoID, &e.RepoSeq, &e.Type, &e.TraceID, &e.Depth,
+		&e.Message, &e.IdempotencyKey, &e.IsTest, &e.Matched, &e.Size, &e.CreatedAt)
+}
+
+func eventFields(e *Event) []any {
+	return append(eventHeadFields(e), &e.Digest, &e.Receipt, &e.Trace.Traceparent, &e.Trace.Tracestate, &e.checksum, &e.Payload)
+}
+
+// NumberEvent gives a new event its ids and its place in the repo, so that
+// runs can refer to it. InsertEvent then stores it.
+func (tx *Tx) NumberEvent(repo *Repo, e *Event) (err error) {
+	e.Seq, e.ID, err = tx.newID(eventCounter)
+	e.RepoID, e.CreatedAt, e.Size, e.checksum = repo.ID, tx.Now, len(e.Payload), int64(crc32.ChecksumIEEE(e.Payload))
+	if !e.IsTest {
+		repo.LastSeq++
+		e.RepoSeq, repo.dirty = repo.LastSeq, true
+	}
+	return err
+}
+
+func (tx *Tx) InsertEvent(e *Event) error { return tx.execDirect(insertEvent, eventFields(e)...) }
+
+// EventByKey returns the event stored under an idempotency key, without its payload, or nil.
+func (tx *Tx) EventByKey(repoID int64, key string) (*Event, error) {
+	return first(tx.direct, func(e *Event) []any { return append(eventHeadFields(e), &e.Digest, &e.Receipt) },
+		"SELECT "+eventHeadColumns+", digest, receipt FROM events WHERE repo_id = ? AND idempotency_key = ? AND idempotency_key <> ''", repoID, key)
+}
+
+// Events returns those that exist, with their payloads, by Seq.
+func (r Reader) Events(seqs ...int64) (map[int64]*Event, error) {
+	events, err := all(r, eventFields, "SELECT "+eventColumns+" FROM events WHERE seq"+r.dialect.inList, r.dialect.list(seqs))
+	bySeq := make(map[int64]*Event, len(events))
+	for i := range events {
+		bySeq[events[i].Seq] = &events[i]
+	}
+	return bySeq, err
+}
+
+// EventHead returns an event without its payload, or nil.
+func (r Reader) EventHead(seq int64) (*Event, error) {
+	return first(r, eventHeadFields, "SELECT "+eventHeadColumns+" FROM events WHERE seq = ?", seq)
+}
+
+// TraceDepth returns the depth of a trace's deepest event in the org, or nil for a new trace.
+func (tx *Tx) TraceDepth(org, traceID string) (*int, error) {
+	return first(tx.direct, itself[int], "SELECT e.depth FROM events e"+tx.dialect.indexedBy("events_by_trace")+
+		" JOIN repos p ON p.id = e.repo_id WHERE e.trace_id = ? AND p.org = ? ORDER BY e.depth DESC LIMIT 1", traceID, org)
+}
+
+// EventQuery selects events. Zero fields do not restrict it.
+type EventQuery struct {
+	RepoID    int64
+	Type      string
+	TraceID   string
+	Unmatched bool
+	Window
+}
+
+// ListEvents returns events without their payloads, newest first.
+func (r Reader) ListEvents(q EventQuery) ([]Event, error) {
+	var filters []indexed
+	if q.TraceID != "" {
+		filters = append(filters, through("events_by_trace", "trace_id = ?", q.TraceID))
+	}
+	if q.Unmatched {
+		filters = append(filters, through("events_unmatched", "NOT matched"))
+	}
+	if q.Type != "" {
+		filters = append(filters, through("events_by_type", "event_type = ?", q.Type))
+	}
+	var rest conditions
+	rest.add("NOT is_test")
+	return listNewest(r, eventHeadFields, listing{
+		table: "events", columns: eventHeadColumns, repoID: q.RepoID, window: q.Window, filters: filters, rest: rest,
+	})
+}

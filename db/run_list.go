@@ -1,0 +1,98 @@
+package db
+
+import (
+	"cmp"
+	"slices"
+
+	"warmhub-mcp/schemas"
+)
+
+// RunQuery selects runs. Zero fields do not restrict it.
+type RunQuery struct {
+	RepoID           int64
+	SubscriptionName string
+	Statuses         []schemas.Status
+	Outcome          schemas.Outcome
+	EventType        string
+	ErrorCode        schemas.FailureCode
+	TraceID          string
+	Resolution       schemas.Resolution
+	Window
+}
+
+// ListRuns returns runs, newest first. Each status is read from its own stretch
+// of an index and the results are merged, so no query sorts a large set.
+func (r Reader) ListRuns(q RunQuery) ([]Run, error) {
+	if len(q.Statuses) == 0 && q.Outcome == "" {
+		return r.listRunsAt(q, "")
+	}
+	var runs []Run
+	for _, status := range schemas.Statuses {
+		outcome := schemas.RunState{Status: status}.Outcome()
+		fitsOutcome := q.Outcome == "" || q.Outcome == outcome || q.Outcome == schemas.OutcomeRecovered && outcome == schemas.OutcomeDelivered
+		if !fitsOutcome || len(q.Statuses) > 0 && !slices.Contains(q.Statuses, status) {
+			continue
+		}
+		some, err := r.listRunsAt(q, status)
+		if err != nil {
+			return nil, err
+		}
+		runs = append(runs, some...)
+	}
+	slices.SortFunc(runs, func(a, b Run) int { return cmp.Or(cmp.Compare(b.CreatedAt, a.CreatedAt), cmp.Compare(b.Seq, a.Seq)) })
+	return runs[:min(len(runs), q.Limit)], nil
+}
+
+const inTrace = "event_seq IN (SELECT seq FROM events WHERE trace_id = ?)"
+
+func (r Reader) listRunsAt(q RunQuery, status schemas.Status) ([]Run, error) {
+	l := listing{table: "runs", columns: readRunColumns, repoID: q.RepoID, window: q.Window}
+	filter := func(wanted bool, index, term string, args ...any) {
+		if wanted {
+			l.filters = append(l.filters, through(index, term, args...))
+		}
+	}
+	filter(q.TraceID != "", "runs_by_event", inTrace, q.TraceID)
+	filter(q.SubscriptionName != "", "runs_by_subscription", "subscription_name = ?", q.SubscriptionName)
+	filter(q.ErrorCode != "", "runs_by_error", "error_code <> '' AND error_code = ?", q.ErrorCode)
+	filter(q.Resolution != "", "runs_by_resolution", "resolution <> '' AND resolution = ?", q.Resolution)
+	filter(q.Outcome == schemas.OutcomeRecovered, "runs_recovered", "attempt_count > 1 AND status = 'succeeded'")
+	filter(q.EventType != "", "runs_by_type", "event_type = ?", q.EventType)
+	filter(status != "", "runs_by_status", "status = ?", status)
+	if q.Outcome == schemas.OutcomeDelivered {
+		l.rest.add("attempt_count <= 1")
+	}
+	return listNewest(r, runFields, l)
+}
+
+// TraceVisit is a subscription having run in a trace.
+type TraceVisit struct {
+	SubscriptionID int64
+	EventType      string
+	Shapes         []string
+}
+
+// TraceVisits lists where a trace has been.
+func (r Reader) TraceVisits(traceID string) ([]TraceVisit, error) {
+	return all(r, func(v *TraceVisit) []any { return []any{&v.SubscriptionID, &v.EventType, fromJSON{&v.Shapes}} },
+		"SELECT DISTINCT subscription_id, event_type, shapes FROM runs"+r.dialect.indexedBy("runs_by_event")+" WHERE "+inTrace, traceID)
+}
+
+// EventRun is a run as an event's listing shows it.
+type EventRun struct {
+	EventSeq         int64
+	ID               string
+	SubscriptionName string
+	Home             schemas.Repo
+	schemas.RunState
+}
+
+// RunsOfEvents returns the runs of these events in repos within reach, oldest first.
+func (r Reader) RunsOfEvents(eventSeqs []int64, reach Reach) ([]EventRun, error) {
+	c := reach.conditions()
+	c.add("r.event_seq"+r.dialect.inList, r.dialect.list(eventSeqs))
+	return all(r, func(e *EventRun) []any {
+		return []any{&e.EventSeq, &e.ID, &e.SubscriptionName, &e.Home.OrgName, &e.Home.RepoName, &e.Status, &e.AttemptCount}
+	}, "SELECT r.event_seq, r.id, r.subscription_name, p.org, p.name, r.status, r.attempt_count FROM runs r"+
+		r.dialect.indexedBy("runs_by_event")+" CROSS JOIN repos p"+c.where()+" AND p.id = r.repo_id ORDER BY r.seq", c.args...)
+}

@@ -1,0 +1,287 @@
+package db
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"runtime/debug"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"warmhub-mcp/schemas"
+)
+
+const (
+	maxBatchJobs = 512
+	// pollInterval is how soon another process's commit is noticed.
+	pollInterval = 150 * time.Millisecond
+	maxRetries   = 10
+)
+
+var errClosed = schemas.Errorf(schemas.CodeUnavailable, "the server is shutting down").WithHint("Nothing was stored. Try again.")
+
+type job struct {
+	org  string
+	work func(*Tx) error
+	// taken is won by the writer, or by a caller that has stopped waiting.
+	taken atomic.Bool
+	err   error
+	done  chan struct{}
+}
+
+// writer commits whatever is waiting as one transaction, so that many writes
+// share one sync. It never sleeps to fill a batch.
+type writer struct {
+	backend backend
+	now     func() time.Time
+	log     *slog.Logger
+
+	jobs     chan *job
+	kicks    chan struct{}
+	stopping chan struct{}
+	stopped  chan struct{}
+	stopOnce sync.Once
+	turn     atomic.Pointer[func(*Tx) error]
+
+	mu      sync.Mutex
+	changed chan struct{}
+}
+
+func startWriter(b backend, opts Options) *writer {
+	w := &writer{
+		backend: b, now: opts.Now, log: opts.Logger,
+		jobs: make(chan *job, maxBatchJobs), kicks: make(chan struct{}, 1),
+		stopping: make(chan struct{}), stopped: make(chan struct{}),
+	}
+	b.session().othersWrote() // sets the baseline
+	go w.loop()
+	return w
+}
+
+// Write runs work in a transaction and returns once that is on disk. Writes
+// that name the same org never overlap, in any process; "" names none.
+//
+// work shares the transaction with others and runs again if one of them fails,
+// so it must change nothing outside tx except to assign its results.
+func (w *writer) Write(ctx context.Context, org string, work func(*Tx) error) error {
+	j := &job{org: org, work: work, done: make(chan struct{})}
+	select {
+	case w.jobs <- j:
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-w.stopping:
+		return errClosed
+	}
+	var gaveUp error
+	select {
+	case <-j.done:
+		return j.err
+	case <-ctx.Done():
+		gaveUp = ctx.Err()
+	case <-w.stopped:
+		gaveUp = errClosed
+	}
+	if j.taken.CompareAndSwap(false, true) {
+		return gaveUp
+	}
+	<-j.done
+	return j.err
+}
+
+// SetTurn has turn run at the end of every transaction. That lets a dispatcher
+// record results and claim runs on the sync that stores new events.
+func (w *writer) SetTurn(turn func(*Tx) error) { w.turn.Store(&turn) }
+
+// Kick asks for a turn, even if nothing else is waiting.
+func (w *writer) Kick() {
+	select {
+	case w.kicks <- struct{}{}:
+	default:
+	}
+}
+
+// Changed returns a channel that is closed at the next commit by any process.
+func (w *writer) Changed() <-chan struct{} {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.changed == nil {
+		w.changed = make(chan struct{})
+	}
+	return w.changed
+}
+
+func (w *writer) announce() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.changed != nil {
+		close(w.changed)
+		w.changed = nil
+	}
+}
+
+func (w *writer) stop() {
+	w.stopOnce.Do(func() { close(w.stopping) })
+	<-w.stopped
+}
+
+func (w *writer) loop() {
+	defer close(w.stopped)
+	poll := time.NewTicker(pollInterval)
+	defer poll.Stop()
+	for {
+		var batch []*job
+		select {
+		case j := <-w.jobs:
+			batch = j.appendTo(batch)
+		case <-w.kicks:
+		case <-poll.C:
+			if !w.backend.session().othersWrote() {
+				continue
+			}
+			w.announce()
+		case <-w.stopping:
+			w.commit(w.gather(nil), nil)
+			return
+		}
+		var turn func(*Tx) error
+		if set := w.turn.Load(); set != nil {
+			turn = *set
+		}
+		w.commit(w.gather(batch), turn)
+	}
+}
+
+func (j *job) appendTo(batch []*job) []*job {
+	if j.taken.CompareAndSwap(false, true) {
+		return append(batch, j)
+	}
+	return batch
+}
+
+func (w *writer) gather(batch []*job) []*job {
+	for len(batch) < maxBatchJobs {
+		select {
+		case j := <-w.jobs:
+			batch = j.appendTo(batch)
+		case <-w.kicks:
+		default:
+			return batch
+		}
+	}
+	return batch
+}
+
+// commit stores the batch. A job that fails is taken out and the rest run
+// again, so that one bad item fails alone.
+func (w *writer) commit(batch []*job, turn func(*Tx) error) {
+	for retries := 0; len(batch) > 0 || turn != nil; {
+		culprit, err := w.try(batch, turn)
+		if err == nil {
+			for _, j := range batch {
+				close(j.done)
+			}
+			return
+		}
+		trouble := w.backend.classify(err)
+		switch {
+		case trouble.retry && retries < maxRetries:
+			retries++
+			time.Sleep(time.Duration(retries*retries) * time.Millisecond)
+		case culprit >= 0:
+			w.fail(batch[culprit:culprit+1], err)
+			batch = slices.Delete(batch, culprit, culprit+1)
+		case culprit == atBegin:
+			w.log.Warn("cannot write to the database", "error", err)
+			w.fail(batch, err)
+			return
+		case turn != nil:
+			w.log.Warn("cannot record or claim runs; will try again", "error", err)
+			turn = nil
+		case len(batch) == 1 || trouble.unavailable != nil:
+			w.fail(batch, err)
+			return
+		default:
+			for _, j := range batch {
+				w.commit([]*job{j}, nil)
+			}
+			return
+		}
+	}
+}
+
+func (w *writer) fail(batch []*job, err error) {
+	for _, j := range batch {
+		j.err = explain(w.backend, err)
+		close(j.done)
+	}
+}
+
+// Where a transaction failed, when no one job is to blame.
+const (
+	atBegin = -1
+	atEnd   = -2
+)
+
+// try makes one transaction. On failure it names the job that failed.
+func (w *writer) try(batch []*job, turn func(*Tx) error) (culprit int, err error) {
+	session := w.backend.session()
+	var orgs []string
+	for _, j := range batch {
+		if j.org != "" && !slices.Contains(orgs, j.org) {
+			orgs = append(orgs, j.org)
+		}
+	}
+	if err := session.begin(orgs); err != nil {
+		return atBegin, err
+	}
+	tx := newTx(session, w.backend.dialect(), schemas.TimeOf(w.now()))
+	defer func() {
+		if err != nil {
+			session.rollback()
+			runAll(tx.onRollback)
+		}
+	}()
+	for i, j := range batch {
+		before := tx.changes
+		j.err = contain(j.work, tx)
+		// A refusal that changed nothing need not disturb the others.
+		if _, refused := errors.AsType[*schemas.Error](j.err); j.err != nil && (!refused || tx.changes != before) {
+			return i, j.err
+		}
+	}
+	if turn != nil {
+		if err := contain(turn, tx); err != nil {
+			return atEnd, err
+		}
+	}
+	if err := tx.finish(); err != nil {
+		return atEnd, err
+	}
+	if err := session.commit(); err != nil {
+		return atEnd, err
+	}
+	runAll(tx.onCommit)
+	if tx.changes > 0 {
+		w.announce()
+	}
+	return 0, nil
+}
+
+// contain keeps one job's panic from ending every delivery in the process.
+func contain(work func(*Tx) error, tx *Tx) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return work(tx)
+}
+
+func runAll(steps []func()) {
+	for _, step := range steps {
+		step()
+	}
+}

@@ -1,0 +1,87 @@
+package lifecycle
+
+import (
+	"errors"
+	"net/http"
+	"time"
+
+	"warmhub-mcp/schemas"
+)
+
+// SparedLosses is how often a run's process may die mid-attempt for free. The
+// bound keeps a run that kills its process from doing so for ever.
+const SparedLosses = 3
+
+var errExchangeOpen = errors.New("the run has a request under way")
+
+// Start opens the next attempt.
+func (s Step) Start() error {
+	run := s.Run
+	if run.Open != schemas.ExchangeNone {
+		return errExchangeOpen
+	}
+	if err := s.move(schemas.StatusRunning, 0); err != nil {
+		return err
+	}
+	run.Open, run.Callback = schemas.ExchangeAttempt, ""
+	run.AttemptCount++
+	if run.FirstAttemptAt == 0 {
+		run.FirstAttemptAt = s.Now
+	}
+	return nil
+}
+
+// Answer closes the open attempt with its result, which may be WORKER_LOST.
+func (s Step) Answer(attempt schemas.Attempt, retryAfter time.Duration) error {
+	run := s.Run
+	run.Open = schemas.ExchangeNone
+	lost := attempt.ErrorCode == schemas.FailureWorkerLost
+	if lost {
+		run.LostAttempts++
+	}
+	switch {
+	case run.Status != schemas.StatusRunning:
+		return nil // a callback or a cancel came first, and wins
+	case attempt.ErrorCode != "":
+		s.blame(attempt.ErrorCode, attempt.ErrorMessage)
+	case attempt.HTTPStatus == http.StatusAccepted && s.Rules.CallbackMode != schemas.CallbackNone:
+		return s.move(schemas.StatusProcessing, s.Now.Add(s.Rules.CallbackTimeout))
+	default:
+		return s.move(schemas.StatusSucceeded, 0)
+	}
+	switch {
+	case lost && run.LostAttempts <= s.Rules.SparedLosses:
+		return s.move(schemas.StatusRetryWait, s.Now)
+	case !s.Rules.Policy.Retryable(attempt):
+		return s.move(schemas.StatusFailedTerminal, 0)
+	}
+	return s.retryOrGiveUp(retryAfter)
+}
+
+// Reclaim undoes the loss of an attempt whose result has turned up after all,
+// so that Answer can take it. It reports false once the run has moved on.
+func (s Step) Reclaim(attempt int) bool {
+	run := s.Run
+	if run.Status != schemas.StatusRetryWait || run.ErrorCode != schemas.FailureWorkerLost || run.AttemptCount != attempt {
+		return false
+	}
+	run.Open = schemas.ExchangeAttempt
+	run.LostAttempts--
+	return s.move(schemas.StatusRunning, 0) == nil
+}
+
+func (s Step) retryOrGiveUp(retryAfter time.Duration) error {
+	if due, ok := s.nextAttempt(retryAfter); ok {
+		return s.move(schemas.StatusRetryWait, due)
+	}
+	return s.move(schemas.StatusDeadLetter, 0)
+}
+
+// nextAttempt reports when the run may try again, if its budget allows.
+func (s Step) nextAttempt(retryAfter time.Duration) (schemas.Time, bool) {
+	policy := s.Rules.Policy
+	spent := s.Run.AttemptCount - min(s.Run.LostAttempts, s.Rules.SparedLosses)
+	due := s.Now.Add(policy.Wait(spent, retryAfter, s.Random))
+	inWindow := policy.MaxWindow == 0 || due.Sub(s.Run.FirstAttemptAt) <= policy.MaxWindow
+	return due, spent < policy.MaxAttempts && inWindow
+}

@@ -1,0 +1,48 @@
+package schemas
+
+// Exchange is the HTTP request that a run has under way.
+type Exchange int
+
+const (
+	ExchangeNone Exchange = iota
+	ExchangeAttempt
+	ExchangeAlert
+)
+
+// RunState is the part of a run that the lifecycle's rules read and write.
+type RunState struct {
+	Status Status
+	// Open is apart from Status because a callback or a cancel can move the run
+	// on while its request is still unanswered.
+	Open         Exchange
+	AttemptCount int
+	// LostAttempts is how many of AttemptCount ended with their process.
+	LostAttempts   int
+	FirstAttemptAt Time
+	// DueAt is the next attempt, the callback deadline or the next alert.
+	DueAt Time
+	// Callback is the last one received for the current attempt.
+	Callback     CallbackStatus
+	ErrorCode    FailureCode
+	ErrorMessage string
+	Fallback     FallbackState
+	AlertCount   int
+	// EarlierAlerts is how many of AlertCount told of a failure that a callback
+	// has since undone. They spend none of the present alert's budget.
+	EarlierAlerts int
+	EndedAt       Time
+}
+
+func (s RunState) Outcome() Outcome {
+	switch {
+	case s.Status == StatusSucceeded && s.AttemptCount <= 1:
+		return OutcomeDelivered
+	case s.Status == StatusSucceeded:
+		return OutcomeRecovered
+	case s.Status == StatusCancelled:
+		return OutcomeCancelled
+	case s.Status.Failed():
+		return OutcomeFailed
+	}
+	return OutcomePending
+}
