@@ -1,0 +1,213 @@
+package webhook
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"warmhub-mcp/delivery/target"
+	"warmhub-mcp/schemas"
+)
+
+const defaultTimeout = 15 * time.Second
+
+// Request is one attempt to make. Body must not change afterwards: the
+// transport may still be reading it when a receiver has answered early.
+type Request struct {
+	URL                   string
+	Body                  []byte
+	IdempotencyKey, RunID string
+	Attempt               int
+	Trace                 schemas.TraceContext
+	Headers               map[string]string // must have passed CheckHeaders
+	Credentials           Credentials
+	Secrets               []string      // to redact from what is stored, besides those of Credentials
+	Timeout               time.Duration // for the whole exchange, redirects included
+	Now                   time.Time     // for signatures, StartedAt and Retry-After dates
+}
+
+// Result is the record of an attempt.
+type Result struct {
+	schemas.Attempt
+	RetryAfter time.Duration // what a 429 or 503 asked for, from 0 to an hour
+}
+
+// exchange is one attempt under way.
+type exchange struct {
+	client   *Client
+	request  Request
+	result   Result
+	started  time.Time
+	progress progress
+	urls     []*url.URL // those requested so far; the first is the configured one
+}
+
+// Send makes one attempt, following redirects. Every outcome is a Result.
+func (c *Client) Send(ctx context.Context, r Request) Result {
+	x := &exchange{client: c, request: r, started: time.Now()}
+	if r.Timeout <= 0 {
+		x.request.Timeout = defaultTimeout
+	}
+	if r.Now.IsZero() {
+		x.request.Now = x.started
+	}
+	x.result.Attempt = schemas.Attempt{Attempt: r.Attempt, StartedAt: schemas.TimeOf(x.request.Now)}
+	x.progress.deadline = x.started.Add(x.request.Timeout)
+	ctx, cancel := context.WithDeadline(context.WithValue(ctx, progressKey{}, &x.progress), x.progress.deadline)
+	defer cancel()
+
+	if err := x.run(ctx); err != nil {
+		x.recordError(ctx, err)
+	}
+	x.result.DurationMs = time.Since(x.started).Milliseconds()
+	return x.result
+}
+
+// run returns an error if there was no final answer.
+func (x *exchange) run(ctx context.Context) error {
+	u, err := target.Parse(x.request.URL)
+	if err != nil {
+		return err
+	}
+	header := x.request.header(x.client.userAgent)
+	for leftOrigin := false; ; {
+		response, err := x.post(ctx, u, header)
+		if err != nil {
+			return err
+		}
+		location := redirectLocation(response)
+		if location == "" {
+			x.recordAnswer(response)
+			response.Body.Close()
+			return nil
+		}
+		response.Body.Close()
+
+		next, err := u.Parse(location)
+		hop := schemas.Redirect{HTTPStatus: response.StatusCode}
+		if err == nil {
+			location = next.String()
+			hop.URL = x.showHop(*next)
+			leftOrigin = leftOrigin || target.Origin(location) != target.Origin(x.request.URL)
+			hop.HeadersDropped = leftOrigin
+		}
+		if x.result.Redirects = append(x.result.Redirects, hop); len(x.result.Redirects) > schemas.MaxRedirects {
+			x.result.HTTPStatus = response.StatusCode
+			x.result.ErrorCode = schemas.FailureRedirectLimit
+			x.result.ErrorMessage = fmt.Sprintf("Webhook redirected more than %d times", schemas.MaxRedirects)
+			return nil
+		}
+		if u, err = target.Parse(location); err != nil {
+			return err
+		}
+		if leftOrigin {
+			header = http.Header{"Content-Type": contentType, "User-Agent": x.client.userAgent}
+		}
+	}
+}
+
+func (x *exchange) post(ctx context.Context, u *url.URL, header http.Header) (*http.Response, error) {
+	body := x.request.Body
+	request := http.Request{
+		Method: http.MethodPost, URL: u, Header: header,
+		Body: io.NopCloser(bytes.NewReader(body)), ContentLength: int64(len(body)),
+	}
+	// With GetBody the transport tries another connection when it could write
+	// nothing to a pooled one. Beside either of these headers, it would also
+	// repeat a request that was written.
+	if header["Idempotency-Key"] == nil && header["X-Idempotency-Key"] == nil {
+		request.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+	}
+	x.urls = append(x.urls, u)
+	response, err := x.client.transport.RoundTrip(request.WithContext(ctx))
+	// A hop's timings would show whether its name resolved.
+	if len(x.urls) == 1 {
+		if x.result.Timings = x.progress.timings(); err == nil {
+			x.result.Timings.FirstByteMs = milliseconds(time.Since(x.started))
+		}
+	}
+	return response, err
+}
+
+// redirectLocation returns where to send the same POST, or "" for a final answer.
+func redirectLocation(response *http.Response) string {
+	switch response.StatusCode {
+	case http.StatusMovedPermanently, http.StatusFound, http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
+		return response.Header.Get("Location")
+	default:
+		return ""
+	}
+}
+
+func (x *exchange) recordAnswer(response *http.Response) {
+	status := response.StatusCode
+	x.result.HTTPStatus = status
+	if status/100 != 2 {
+		x.result.ErrorCode = schemas.FailureHTTP(status)
+		x.result.ErrorMessage = "Webhook responded " + strconv.Itoa(status)
+	}
+	if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable {
+		x.result.RetryAfter = parseRetryAfter(response.Header.Get("Retry-After"), x.request.Now)
+	}
+	text, whole := readText(response)
+	headers := tellingHeaders(response.Header)
+	if text == "" && headers == nil {
+		return
+	}
+	secrets := x.secrets()
+	for _, u := range x.urls {
+		secrets = append(secrets, urlPaths(u)...)
+	}
+	x.result.ResponseBody = redactHead(text, secrets, schemas.StoredResponseChars, whole)
+	for name, value := range headers {
+		headers[name] = redactHead(cleanText(value), secrets, maxStoredHeaderChars, true)
+	}
+	x.result.ResponseHeaders = headers
+}
+
+// secrets lists the credentials, and the tokens in the URLs requested so far.
+func (x *exchange) secrets() []string {
+	secrets := append(x.request.Credentials.Secrets(), x.request.Secrets...)
+	for _, u := range x.urls {
+		secrets = append(secrets, urlTokens(u)...)
+	}
+	return secrets
+}
+
+// showHop keeps a hop's plain path, which is what explains a redirect, and
+// hides its tokens.
+func (x *exchange) showHop(hop url.URL) string {
+	hop.User, hop.Fragment = nil, ""
+	return redactHead(cleanText(hop.String()), append(x.secrets(), urlTokens(&hop)...), maxStoredHeaderChars, true)
+}
+
+func (x *exchange) recordError(ctx context.Context, err error) {
+	redirects := len(x.result.Redirects)
+	if refusal, ok := errors.AsType[*target.Refusal](err); ok {
+		x.result.ErrorCode, x.result.ErrorMessage, x.result.Fault = schemas.FailureTargetRejected, target.RefusedMessage, schemas.FaultGuard
+		if redirects > 0 {
+			err = fmt.Errorf("redirect %d: %w", redirects, err)
+		} else if refusal.NoSuchHost {
+			x.result.Fault = schemas.FaultNoSuchHost
+		}
+		x.client.guard.LogRefusal(x.request.URL, err)
+		return
+	}
+	fault, reason := networkFault(err)
+	switch {
+	case errors.Is(ctx.Err(), context.Canceled):
+		fault, reason = schemas.FaultNetworkUnknown, "the attempt was cancelled before an answer came"
+	case !time.Now().Before(x.progress.deadline):
+		fault, reason = timeoutFault(x.progress.stage.Load(), x.request.Timeout)
+	}
+	if fault == schemas.FaultResolver && redirects > 0 {
+		fault = schemas.FaultNetworkUnknown // the configured host did resolve
+	}
+	x.result.ErrorCode, x.result.ErrorMessage, x.result.Fault = schemas.FailureNetwork, "Webhook request failed: "+reason, fault
+}
