@@ -8,8 +8,8 @@ import (
 
 // Repo names a repo. Every argument type but the overview's embeds it.
 type Repo struct {
-	OrgName  string `json:"orgName" jsonschema_description:"Org name."`
-	RepoName string `json:"repoName" jsonschema_description:"Repo name."`
+	OrgName  string `json:"orgName" jsonschema_description:"The org that owns the repo."`
+	RepoName string `json:"repoName" jsonschema_description:"The repo: a namespace for subscriptions and events."`
 }
 
 // ParseRepo reads "org/repo".
@@ -56,7 +56,7 @@ func CheckName(field, name string, limit int, punctuation string) error {
 
 // Paging selects one page of a list.
 type Paging struct {
-	Limit  int    `json:"limit,omitempty" jsonschema:"minimum=1,maximum=200" jsonschema_description:"Default 20."`
+	Limit  int    `json:"limit,omitempty" jsonschema:"minimum=1,maximum=200" jsonschema_description:"Items in a page. Default 20."`
 	Cursor string `json:"cursor,omitempty" jsonschema_description:"nextCursor of the previous page."`
 }
 

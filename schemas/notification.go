@@ -32,7 +32,7 @@ type ListNotificationsArgs struct {
 	Repo
 	After            *int64           `json:"after,omitempty" jsonschema:"minimum=0" jsonschema_description:"lastSeq of the previous call: only later ones, oldest first."`
 	Kind             NotificationKind `json:"kind,omitempty"`
-	SubscriptionName string           `json:"subscriptionName,omitempty"`
+	SubscriptionName string           `json:"subscriptionName,omitempty" jsonschema_description:"Only this subscription."`
 	Status           []Status         `json:"status,omitempty"`
 	Since            TimeArg          `json:"since,omitempty" jsonschema_description:"RFC 3339, a date, epoch ms, or an age such as 24h or 7d."`
 	WaitSeconds      int              `json:"waitSeconds,omitempty" jsonschema:"minimum=0,maximum=50" jsonschema_description:"If there is none yet, wait this long for one."`

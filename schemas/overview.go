@@ -53,7 +53,7 @@ type SharedSettings struct {
 
 type StatsArgs struct {
 	Repo
-	SubscriptionName string `json:"subscriptionName,omitempty"`
+	SubscriptionName string `json:"subscriptionName,omitempty" jsonschema_description:"Only this subscription."`
 	Period           string `json:"period,omitempty" jsonschema:"enum=24h,enum=7d,enum=30d" jsonschema_description:"24h is hourly; 7d (default) and 30d are daily, in UTC."`
 }
 

@@ -3,8 +3,8 @@ package schemas
 // Selection picks open dead letters.
 type Selection struct {
 	GroupID          string   `json:"groupId,omitempty" jsonschema_description:"A group from triage."`
-	RunIDs           []string `json:"runIds,omitempty"`
-	SubscriptionName string   `json:"subscriptionName,omitempty"`
+	RunIDs           []string `json:"runIds,omitempty" jsonschema_description:"Only these failed runs."`
+	SubscriptionName string   `json:"subscriptionName,omitempty" jsonschema_description:"Only this subscription."`
 	Cause            Cause    `json:"cause,omitempty"`
 	Period
 	AsOf    int64 `json:"asOf,omitempty" jsonschema_description:"From a preview or triage: leaves out what failed later."`
@@ -31,7 +31,7 @@ type DismissArgs struct {
 
 type BackfillArgs struct {
 	Repo
-	SubscriptionName string  `json:"subscriptionName"`
+	SubscriptionName string  `json:"subscriptionName" jsonschema_description:"The subscription to deliver to."`
 	Since            TimeArg `json:"since" jsonschema_description:"RFC 3339, a date, epoch ms, or an age such as 24h or 7d."`
 	Until            TimeArg `json:"until,omitempty" jsonschema_description:"Same forms as since; exclusive."`
 	AsOf             int64   `json:"asOf,omitempty" jsonschema_description:"From the preview: leaves out later events."`
@@ -70,7 +70,7 @@ const (
 
 type GetReplayArgs struct {
 	Repo
-	ReplayID    string `json:"replayId"`
+	ReplayID    string `json:"replayId" jsonschema_description:"From a confirmed replay or backfill."`
 	WaitSeconds int    `json:"waitSeconds,omitempty" jsonschema:"minimum=0,maximum=50" jsonschema_description:"Wait this long for it to end."`
 	Cancel      bool   `json:"cancel,omitempty" jsonschema_description:"Stop it; what it has not reached stays open."`
 	// OnProgress, when set, is told of each change during the wait.

@@ -155,7 +155,7 @@ type Fallback struct {
 // RunArgs name one run.
 type RunArgs struct {
 	Repo
-	RunID string `json:"runId"`
+	RunID string `json:"runId" jsonschema_description:"From a write's result, a list, a notification or a delivery."`
 }
 
 type GetRunArgs struct {
@@ -166,12 +166,12 @@ type GetRunArgs struct {
 
 type ListRunsArgs struct {
 	Repo
-	SubscriptionName string      `json:"subscriptionName,omitempty"`
+	SubscriptionName string      `json:"subscriptionName,omitempty" jsonschema_description:"Only this subscription."`
 	Status           []Status    `json:"status,omitempty"`
 	Outcome          Outcome     `json:"outcome,omitempty" jsonschema_description:"delivered: on the first attempt. recovered: on a later one."`
-	EventType        string      `json:"eventType,omitempty"`
+	EventType        string      `json:"eventType,omitempty" jsonschema_description:"Exact type; commits are warmhub.write."`
 	ErrorCode        FailureCode `json:"errorCode,omitempty" jsonschema_description:"For example HTTP_503."`
-	TraceID          string      `json:"traceId,omitempty"`
+	TraceID          string      `json:"traceId,omitempty" jsonschema_description:"Only runs of this trace."`
 	Resolution       Resolution  `json:"resolution,omitempty" jsonschema_description:"Of failed runs."`
 	Period
 	Paging
@@ -180,5 +180,5 @@ type ListRunsArgs struct {
 type CallbackArgs struct {
 	RunArgs
 	Status  CallbackStatus `json:"status"`
-	Message string         `json:"message,omitempty"`
+	Message string         `json:"message,omitempty" jsonschema_description:"What happened; kept with the run."`
 }

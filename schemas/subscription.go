@@ -58,7 +58,7 @@ type Settings struct {
 // Retry overrides parts of a retry preset. Durations read like 100ms, 5s or 2d.
 type Retry struct {
 	Delays                []string `json:"delays,omitempty" jsonschema_description:"Waits between attempts; the last repeats. Alone it sets maxAttempts to its length plus one."`
-	MaxAttempts           *int     `json:"maxAttempts,omitempty"`
+	MaxAttempts           *int     `json:"maxAttempts,omitempty" jsonschema_description:"Attempts in all, the first included."`
 	MaxWindow             string   `json:"maxWindow,omitempty" jsonschema_description:"No retry later than this after the first attempt, e.g. 2d."`
 	Jitter                *float64 `json:"jitter,omitempty" jsonschema_description:"0 to 1; 0.1 is ±10%."`
 	Timeout               string   `json:"timeout,omitempty" jsonschema_description:"Per attempt, e.g. 30s."`
@@ -69,8 +69,8 @@ type Retry struct {
 
 // RateLimit allows Count attempts to start in any PerSeconds seconds.
 type RateLimit struct {
-	Count      int     `json:"count"`
-	PerSeconds float64 `json:"perSeconds"`
+	Count      int     `json:"count" jsonschema_description:"Attempts that may start in perSeconds."`
+	PerSeconds float64 `json:"perSeconds" jsonschema_description:"Length of the window."`
 }
 
 // Subscription is the record, with defaults filled in.
@@ -160,7 +160,7 @@ type TestSubscriptionArgs struct {
 	SubscriptionArgs
 	Operations []JSON `json:"operations,omitempty" jsonschema_description:"Sample commit. Example: [{\"name\":\"Signal/a\",\"data\":{}}]"`
 	EventType  string `json:"eventType,omitempty" jsonschema_description:"Sample event type."`
-	Data       JSON   `json:"data,omitempty" jsonschema_description:"Sample event data."`
+	Data       JSON   `json:"data,omitempty" jsonschema_description:"Sample event data. Example: {\"orderId\":7}"`
 	Send       *bool  `json:"send,omitempty" jsonschema_description:"Default true; false only checks the match."`
 }
 

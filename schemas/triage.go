@@ -36,7 +36,7 @@ func (Cause) JSONSchema() *jsonschema.Schema { return enum(Causes) }
 
 type TriageArgs struct {
 	Repo
-	SubscriptionName string  `json:"subscriptionName,omitempty"`
+	SubscriptionName string  `json:"subscriptionName,omitempty" jsonschema_description:"Only this subscription."`
 	Since            TimeArg `json:"since,omitempty" jsonschema_description:"Failed since: RFC 3339, a date, epoch ms, or an age such as 24h."`
 	Cursor           string  `json:"cursor,omitempty" jsonschema_description:"nextCursor of the previous page."`
 }
