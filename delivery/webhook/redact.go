@@ -30,43 +30,51 @@ type span struct{ start, end int }
 
 // Redact replaces each secret in text, also where it is JSON-, URL- or HTML-escaped.
 func Redact(text string, secrets []string) string {
-	return replaceSpans(text, findSecrets(text, secrets, true, maxEscapeLayers))
+	return replaceSpans(text, (&search{secrets: secrets}).find(text, maxEscapeLayers))
 }
 
 // redactHead redacts the first chars characters of text, hiding too a secret
 // that only begins there. whole is false if text itself was cut short.
 func redactHead(text string, secrets []string, chars int, whole bool) string {
 	head := schemas.Truncate(text, chars)
-	longest := 0
-	for _, secret := range secrets {
-		longest = max(longest, len(secret))
-	}
-	if reach := len(head) + longest*maxEscapeGrowth; reach < len(text) {
+	// A secret is known by its start, so the search need not go far past the head.
+	if reach := len(head) + tellingPrefix*maxEscapeGrowth; reach < len(text) {
 		text, whole = text[:reach], true
 	}
-	head = schemas.Truncate(replaceSpans(head, findSecrets(text, secrets, whole, maxEscapeLayers)), chars)
-	return strings.Clone(head) // or the whole response would stay in memory
+	found := (&search{secrets: secrets, cutOff: !whole}).find(text, maxEscapeLayers)
+	return strings.Clone(schemas.Truncate(replaceSpans(head, found), chars)) // a slice would keep the whole response in memory
 }
 
-// findSecrets searches text, and then text with each kind of escaping undone.
-// One kind at a time, since a secret can itself hold what looks like another.
-func findSecrets(text string, secrets []string, whole bool, layers int) (found []span) {
-	for _, secret := range secrets {
+// search looks for secrets in one text.
+type search struct {
+	secrets []string
+	cutOff  bool           // the text may end within a secret
+	seen    map[string]int // unescaped forms already searched, and through how many layers
+}
+
+// find searches text, and then text with each kind of escaping undone. One kind
+// at a time, since a secret can itself hold what looks like another.
+func (s *search) find(text string, layers int) (found []span) {
+	for _, secret := range s.secrets {
 		found = appendOccurrences(found, text, secret)
-		if !whole {
+		if s.cutOff {
 			found = appendCutOff(found, text, secret)
 		}
 	}
-	if layers == 0 || len(secrets) == 0 {
+	if layers == 0 || len(s.secrets) == 0 {
 		return found
 	}
 	for _, kind := range escapings {
 		plain, offsets := kind.undo(text)
-		if offsets == nil {
+		if offsets == nil || s.seen[plain] >= layers {
 			continue
 		}
-		for _, s := range findSecrets(plain, secrets, whole, layers-1) {
-			found = append(found, span{int(offsets[s.start]), int(offsets[s.end])})
+		if s.seen == nil {
+			s.seen = map[string]int{}
+		}
+		s.seen[plain] = layers
+		for _, in := range s.find(plain, layers-1) {
+			found = append(found, span{int(offsets[in.start]), int(offsets[in.end])})
 		}
 	}
 	return found
@@ -125,24 +133,17 @@ func replaceSpans(text string, spans []span) string {
 	var out strings.Builder
 	done := 0
 	for _, s := range spans {
-		if s.start >= done && s.start < len(text) {
+		if s.start >= len(text) {
+			break
+		}
+		if s.start >= done {
 			out.WriteString(text[done:s.start])
 			out.WriteString(Redacted)
 		}
-		if s.start < len(text) {
-			done = max(done, min(s.end, len(text)))
-		}
+		done = max(done, min(s.end, len(text)))
 	}
 	out.WriteString(text[done:])
 	return strings.ToValidUTF8(out.String(), "") // a partial match can end within a character
-}
-
-// urlPaths returns the path as a receiver might echo it.
-func urlPaths(u *url.URL) []string {
-	if len(u.Path) < len("/abc") {
-		return nil // hiding "/" or "/a" would only shred markup
-	}
-	return []string{u.Path}
 }
 
 // urlTokens returns the query, and those parts of it and of the path that

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -45,7 +46,7 @@ type exchange struct {
 	result   Result
 	started  time.Time
 	progress progress
-	urls     []*url.URL // those requested so far; the first is the configured one
+	url      *url.URL // the configured one
 }
 
 // Send makes one attempt, following redirects. Every outcome is a Result.
@@ -75,6 +76,7 @@ func (x *exchange) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	x.url = u
 	header := x.request.header(x.client.userAgent)
 	for leftOrigin := false; ; {
 		response, err := x.post(ctx, u, header)
@@ -124,10 +126,9 @@ func (x *exchange) post(ctx context.Context, u *url.URL, header http.Header) (*h
 	if header["Idempotency-Key"] == nil && header["X-Idempotency-Key"] == nil {
 		request.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 	}
-	x.urls = append(x.urls, u)
 	response, err := x.client.transport.RoundTrip(request.WithContext(ctx))
 	// A hop's timings would show whether its name resolved.
-	if len(x.urls) == 1 {
+	if len(x.result.Redirects) == 0 {
 		if x.result.Timings = x.progress.timings(); err == nil {
 			x.result.Timings.FirstByteMs = milliseconds(time.Since(x.started))
 		}
@@ -161,8 +162,8 @@ func (x *exchange) recordAnswer(response *http.Response) {
 		return
 	}
 	secrets := x.secrets()
-	for _, u := range x.urls {
-		secrets = append(secrets, urlPaths(u)...)
+	if path := x.url.Path; len(path) > len("/ab") { // hiding "/" or "/a" would only shred markup
+		secrets = append(secrets, path)
 	}
 	x.result.ResponseBody = redactHead(text, secrets, schemas.StoredResponseChars, whole)
 	for name, value := range headers {
@@ -171,20 +172,17 @@ func (x *exchange) recordAnswer(response *http.Response) {
 	x.result.ResponseHeaders = headers
 }
 
-// secrets lists the credentials, and the tokens in the URLs requested so far.
+// secrets lists the credentials, and the tokens in the configured URL.
 func (x *exchange) secrets() []string {
-	secrets := append(x.request.Credentials.Secrets(), x.request.Secrets...)
-	for _, u := range x.urls {
-		secrets = append(secrets, urlTokens(u)...)
-	}
-	return secrets
+	return slices.Concat(x.request.Credentials.Secrets(), x.request.Secrets, urlTokens(x.url))
 }
 
-// showHop keeps a hop's plain path, which is what explains a redirect, and
-// hides its tokens.
+// showHop keeps a hop's path, which is what explains a redirect, and hides its query.
 func (x *exchange) showHop(hop url.URL) string {
-	hop.User, hop.Fragment = nil, ""
-	return redactHead(cleanText(hop.String()), append(x.secrets(), urlTokens(&hop)...), maxStoredHeaderChars, true)
+	if hop.User, hop.Fragment = nil, ""; hop.RawQuery != "" {
+		hop.RawQuery = Redacted
+	}
+	return redactHead(cleanText(hop.String()), x.secrets(), maxStoredHeaderChars, true)
 }
 
 func (x *exchange) recordError(ctx context.Context, err error) {
