@@ -44,6 +44,8 @@ var badFilters = []struct{ filter, shapeName, message string }{
 	{`{"all":{}}`, "A", "filterJson.all must be a list, not an object"},
 	{`{"not":[{}]}`, "A", "filterJson.not must be an object, not a list"},
 	{`{}`, "A/b", "shapeName"},
+	{`{}`, "\xff", "shapeName is not valid UTF-8"},
+	{`{"match":` + listOf(9, `"`+strings.Repeat("a", 255)+`"`) + `}`, "A", "filterJson.match[8]: the filter's globs come to more than 2048 bytes"},
 	{`{}`, "", "must name a shape"},
 	{`{"match":"A/*"}`, "", "must name a shape"},
 	{`{"not":{"shape":"A"}}`, "", "must name a shape"},
@@ -194,13 +196,16 @@ func FuzzFilter(f *testing.F) {
 // BenchmarkLargestCommit matches 10,000 operations whose names fill 4 MiB.
 func BenchmarkLargestCommit(b *testing.B) {
 	op := Operation{Operation: "add", Kind: "thing", Name: "A/" + strings.Repeat("a", 400)}
-	globs := make([]string, maxFilterGlobs)
-	for i := range globs {
-		globs[i] = fmt.Sprintf(`"**%s%02d*"`, strings.Repeat("a", maxGlobBytes-5), i)
+	// Each glob reads the whole name and then fails; together they use all the bytes allowed.
+	costly := func(count int) string {
+		globs := make([]string, count)
+		for i := range globs {
+			globs[i] = fmt.Sprintf(`"**%s%02d"`, strings.Repeat("a", maxFilterGlobBytes/count-4), i)
+		}
+		return `{"match":[` + strings.Join(globs, ",") + `]}`
 	}
 	for name, filter := range map[string]string{
-		"ordinary":  `{"operation":"add","match":"A/*b"}`,
-		"costliest": `{"match":[` + strings.Join(globs, ",") + `]}`,
+		"ordinary": `{"operation":"add","match":"A/*b"}`, "most globs": costly(maxFilterGlobs), "most two-word globs": costly(30),
 	} {
 		f := mustParse(b, filter, "A")
 		b.Run(name, func(b *testing.B) {

@@ -77,6 +77,9 @@ func compileGlob(pattern string) *glob {
 }
 
 func (g *glob) match(name string) bool {
+	if g.words == 1 {
+		return g.matchShort(name)
+	}
 	states := g.start
 	for i := range len(name) {
 		enters, stays := &g.enters[g.class[name[i]]], &g.stays
@@ -101,4 +104,18 @@ func (g *glob) match(name string) bool {
 		}
 	}
 	return false
+}
+
+// matchShort is match for the usual glob, whose states fit in a register.
+func (g *glob) matchShort(name string) bool {
+	states := g.start[0]
+	for i := 0; i < len(name) && states != 0; i++ {
+		stays := g.stays[0]
+		if name[i] == '/' {
+			stays = g.staysOnSlash[0]
+		}
+		entered := states << 1 & g.enters[g.class[name[i]]][0]
+		states = entered | (entered&g.skips[0])<<1 | states&stays
+	}
+	return states&g.accept[0] != 0
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"warmhub-mcp/schemas"
 )
@@ -153,6 +154,8 @@ func checkName(path, name string) error {
 		return schemas.Invalid("%s must not be empty", path)
 	case len(name) > MaxNameBytes:
 		return schemas.Invalid("%s is %d bytes; the limit is %d", path, len(name), MaxNameBytes)
+	case !utf8.ValidString(name):
+		return schemas.Invalid("%s is not valid UTF-8", path)
 	case strings.ContainsFunc(name, unicode.IsControl):
 		return schemas.Invalid("%s: %q has a control character", path, schemas.Excerpt(name))
 	case name[0] == '/' || name[len(name)-1] == '/' || strings.Contains(name, "//"):

@@ -10,8 +10,9 @@ import (
 
 // With the limits on depth and nodes, these bound what one filter can cost a commit.
 const (
-	maxFilterBytes = 64 << 10
-	maxFilterGlobs = 64
+	maxFilterBytes     = 64 << 10
+	maxFilterGlobs     = 64
+	maxFilterGlobBytes = 2 << 10
 )
 
 const rootPath = "filterJson"
@@ -54,7 +55,7 @@ func Parse(filterJSON []byte, shapeName string) (*Filter, error) {
 }
 
 // parser counts what a filter has used of its limits.
-type parser struct{ nodes, globs int }
+type parser struct{ nodes, globs, globBytes int }
 
 func (p *parser) node(path string, raw []byte, depth int) (node, error) {
 	if depth > schemas.MaxFilterDepth {
@@ -133,6 +134,9 @@ func (p *parser) checkGlob(path, pattern string) error {
 	}
 	if len(pattern) > maxGlobBytes {
 		return schemas.Invalid("%s is %d bytes; the limit for a glob is %d", path, len(pattern), maxGlobBytes)
+	}
+	if p.globBytes += len(pattern); p.globBytes > maxFilterGlobBytes {
+		return schemas.Invalid("%s: the filter's globs come to more than %d bytes", path, maxFilterGlobBytes)
 	}
 	return checkName(path, pattern)
 }
