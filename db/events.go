@@ -6,6 +6,23 @@ import (
 	"warmhub-mcp/schemas"
 )
 
+// Audience says who has had a run of an event. The numbers are stored.
+type Audience int
+
+const (
+	AudienceNone       Audience = iota
+	AudienceOtherRepos          // only subscriptions that live in other repos
+	AudienceOwnRepo
+)
+
+// Reached widens the event's audience by one of its runs.
+func (e *Event) Reached(run *Run) {
+	e.Audience = max(e.Audience, AudienceOtherRepos)
+	if run.RepoID == e.RepoID {
+		e.Audience = AudienceOwnRepo
+	}
+}
+
 // Event is a stored commit or typed event.
 type Event struct {
 	Seq            int64
@@ -18,7 +35,7 @@ type Event struct {
 	Message        string
 	IdempotencyKey string
 	IsTest         bool
-	Matched        bool
+	Audience       Audience
 	Size           int
 	CreatedAt      schemas.Time
 
@@ -39,7 +56,7 @@ func (e *Event) Intact() bool { return e.checksum == int64(crc32.ChecksumIEEE(e.
 func (e *Event) Position() Position { return Position{e.CreatedAt, e.Seq} }
 
 const (
-	eventHeadColumns = "seq, id, repo_id, repo_seq, event_type, trace_id, depth, message, idempotency_key, is_test, matched, size, created_at"
+	eventHeadColumns = "seq, id, repo_id, repo_seq, event_type, trace_id, depth, message, idempotency_key, is_test, audience, size, created_at"
 	eventColumns     = eventHeadColumns + ", digest, receipt, traceparent, tracestate, checksum, payload"
 )
 
@@ -47,7 +64,7 @@ var insertEvent = insertInto("events", eventColumns)
 
 func eventHeadFields(e *Event) []any {
 	return append(make([]any, 0, 19), &e.Seq, &e.ID, &e.RepoID, &e.RepoSeq, &e.Type, &e.TraceID, &e.Depth,
-		&e.Message, &e.IdempotencyKey, &e.IsTest, &e.Matched, &e.Size, &e.CreatedAt)
+		&e.Message, &e.IdempotencyKey, &e.IsTest, &e.Audience, &e.Size, &e.CreatedAt)
 }
 
 func eventFields(e *Event) []any {
@@ -101,6 +118,8 @@ type EventQuery struct {
 	Type      string
 	TraceID   string
 	Unmatched bool
+	// OwnRunsOnly makes Unmatched overlook runs in other repos.
+	OwnRunsOnly bool
 	Window
 }
 
@@ -110,8 +129,10 @@ func (r Reader) ListEvents(q EventQuery) ([]Event, error) {
 	if q.TraceID != "" {
 		filters = append(filters, through("events_by_trace", "trace_id = ?", q.TraceID))
 	}
-	if q.Unmatched {
-		filters = append(filters, through("events_unmatched", "NOT matched"))
+	if q.Unmatched && q.OwnRunsOnly {
+		filters = append(filters, through("events_unmatched_at_home", "audience < 2"))
+	} else if q.Unmatched {
+		filters = append(filters, through("events_unmatched", "audience = 0"))
 	}
 	if q.Type != "" {
 		filters = append(filters, through("events_by_type", "event_type = ?", q.Type))

@@ -164,7 +164,7 @@ func (tx *Tx) recount(run *Run) error {
 		return err
 	}
 	stage := run.Stage()
-	if stage != run.storedStage && !queue.Scheduled {
+	if !queue.Scheduled {
 		queue.WakeAt = tx.Now
 	}
 	queue.Count[run.storedStage]--

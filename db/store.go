@@ -5,6 +5,7 @@ package db
 import (
 	"context"
 	"log/slog"
+	"strings"
 	"time"
 )
 
@@ -14,6 +15,9 @@ type Options struct {
 	Now      func() time.Time
 	Logger   *slog.Logger
 }
+
+// IsFile reports whether a location names a SQLite file rather than a server.
+func IsFile(location string) bool { return !strings.Contains(location, "://") }
 
 // Store is an open database: a pool of readers and one writer.
 type Store struct {

@@ -1,6 +1,7 @@
 package schemas
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/invopop/jsonschema"
@@ -115,15 +116,23 @@ func enum[T ~string](values []T) *jsonschema.Schema {
 
 // CheckOneOf accepts an absent value or one of the allowed ones.
 func CheckOneOf[T ~string](field string, value T, allowed ...T) error {
-	names := make([]string, len(allowed))
-	for i, candidate := range allowed {
-		if value == candidate {
-			return nil
-		}
-		names[i] = string(candidate)
-	}
 	if value == "" {
 		return nil
 	}
-	return Invalid("%s: %q is not one of %s", field, Excerpt(string(value)), strings.Join(names, ", "))
+	return CheckEach(field, []T{value}, allowed)
+}
+
+// CheckEach accepts a list of allowed values.
+func CheckEach[T ~string](field string, values, allowed []T) error {
+	for _, value := range values {
+		if slices.Contains(allowed, value) {
+			continue
+		}
+		names := make([]string, len(allowed))
+		for i, name := range allowed {
+			names[i] = string(name)
+		}
+		return Invalid("%s: %q is not one of %s", field, Excerpt(string(value)), strings.Join(names, ", "))
+	}
+	return nil
 }

@@ -121,7 +121,7 @@ CREATE TABLE events (
   message         TEXT NOT NULL,
   idempotency_key TEXT NOT NULL,
   is_test         BOOLEAN NOT NULL,
-  matched         BOOLEAN NOT NULL,
+  audience        INTEGER NOT NULL,
   size            INTEGER NOT NULL,
   created_at      INTEGER NOT NULL,
   digest          TEXT NOT NULL,
@@ -134,7 +134,8 @@ CREATE TABLE events (
 CREATE INDEX events_by_repo ON events (repo_id, created_at);
 CREATE INDEX events_by_type ON events (repo_id, event_type, created_at);
 CREATE INDEX events_by_trace ON events (trace_id);
-CREATE INDEX events_unmatched ON events (repo_id, created_at) WHERE NOT matched;
+CREATE INDEX events_unmatched ON events (repo_id, created_at) WHERE audience = 0;
+CREATE INDEX events_unmatched_at_home ON events (repo_id, created_at) WHERE audience < 2;
 CREATE UNIQUE INDEX events_by_key ON events (repo_id, idempotency_key) WHERE idempotency_key <> '';
 
 CREATE TABLE runs (

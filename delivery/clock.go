@@ -1,0 +1,22 @@
+package delivery
+
+import "time"
+
+// Clock is the time that runs are scheduled by. HTTP timeouts and callers'
+// waits run on real time.
+type Clock interface {
+	Now() time.Time
+	// At calls f once the clock has reached t, unless stop is called first.
+	At(t time.Time, f func()) (stop func())
+}
+
+type systemClock struct{}
+
+func (systemClock) Now() time.Time { return time.Now() }
+
+// At may be early or late when the wall clock jumps. Each heartbeat brings a
+// turn of the dispatcher, which sets its alarm again.
+func (systemClock) At(t time.Time, f func()) func() {
+	timer := time.AfterFunc(time.Until(t), f)
+	return func() { timer.Stop() }
+}

@@ -1,0 +1,174 @@
+package delivery
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"warmhub-mcp/db"
+	"warmhub-mcp/internal/process"
+	"warmhub-mcp/schemas"
+)
+
+const (
+	// queuesPerTurn bounds one transaction; the rest are due again at once.
+	queuesPerTurn = 256
+	// lookAgain is the wait after something that no event will announce the end of.
+	lookAgain = time.Second
+)
+
+// dispatcher delivers. It has no loop of its own: it takes a turn at the end of
+// every write transaction, where it records the requests that have ended and
+// claims the runs that may start. An event can thus be stored and claimed, and
+// an earlier one recorded, on a single sync.
+type dispatcher struct {
+	e      *Engine
+	worker db.Worker
+
+	// sending ends when shutdown runs out of patience with the requests under way.
+	sending  context.Context
+	abandon  context.CancelFunc
+	requests sync.WaitGroup
+
+	mu sync.Mutex
+	// finished holds results until they are on disk, however many tries that takes.
+	finished []*exchange
+
+	// Only the writer's goroutine touches the rest.
+	load      load
+	lastTurn  schemas.Time
+	stopAlarm func()
+	// benched holds, until a real time, subscriptions that made a turn fail, so
+	// that one damaged row cannot stop all delivery.
+	benched map[int64]time.Time
+}
+
+func newDispatcher(e *Engine, listenURL string) *dispatcher {
+	host, _ := os.Hostname() // only shown, never relied on
+	d := &dispatcher{
+		e: e, stopAlarm: func() {}, benched: map[int64]time.Time{},
+		worker: db.Worker{
+			ID: 1 + rand.Int64N(1<<62), PIDSpace: process.Space(),
+			Worker: schemas.Worker{Host: host, PID: os.Getpid(), ListenURL: listenURL, StartedAt: e.now()},
+		},
+	}
+	d.sending, d.abandon = context.WithCancel(context.Background())
+	return d
+}
+
+// turn is the dispatcher's part of one transaction.
+type turn struct {
+	*dispatcher
+	tx *db.Tx
+	// planned is what the load will be if the transaction commits.
+	planned  load
+	recorded []*exchange
+	claimed  []*exchange
+}
+
+func (d *dispatcher) takeTurn(tx *db.Tx) error {
+	t := &turn{dispatcher: d, tx: tx, planned: d.load}
+	if err := t.recordFinished(); err != nil {
+		return err
+	}
+	var wake schemas.Time
+	if d.e.running.Err() == nil {
+		var err error
+		if wake, err = t.claimDue(); err != nil {
+			return err
+		}
+	}
+	tx.OnCommit(func() { t.committed(wake) })
+	return nil
+}
+
+// claimDue visits the queues that are due or have changed, and returns when the next is due.
+func (t *turn) claimDue() (schemas.Time, error) {
+	tx := t.tx
+	if stepBack := tx.Now.Add(lookAgain); t.lastTurn == 0 || t.lastTurn > stepBack {
+		if err := tx.Rebase(stepBack); err != nil {
+			return 0, err
+		}
+	}
+	queues, err := tx.QueuesToVisit(queuesPerTurn)
+	if err != nil {
+		return 0, err
+	}
+	for _, queue := range queues {
+		if err := t.visit(queue); err != nil {
+			return 0, t.bench(queue.SubscriptionID, err)
+		}
+	}
+	if err := t.prepareClaimed(); err != nil {
+		return 0, err
+	}
+	wake, err := tx.NextWake()
+	if len(queues) == 0 && wake != 0 {
+		wake = max(wake, tx.Now+1) // if it is due, another process has it: do not spin
+	}
+	return wake, err
+}
+
+func (t *turn) committed(wake schemas.Time) {
+	d := t.dispatcher
+	d.load, d.lastTurn = t.planned, t.tx.Now
+	if len(t.recorded) > 0 {
+		for _, x := range t.recorded {
+			x.recorded = true
+		}
+		d.mu.Lock()
+		d.finished = slices.DeleteFunc(d.finished, func(x *exchange) bool { return x.recorded })
+		d.mu.Unlock()
+	}
+	for _, x := range t.claimed {
+		d.requests.Go(func() { d.send(x) })
+	}
+	d.stopAlarm()
+	if wake != 0 {
+		d.stopAlarm = d.e.config.Clock.At(wake.Std(), d.e.store.Kick)
+	}
+}
+
+// finish hands a result to the next turn.
+func (d *dispatcher) finish(x *exchange) {
+	d.mu.Lock()
+	d.finished = append(d.finished, x)
+	d.mu.Unlock()
+	d.e.store.Kick()
+}
+
+func (d *dispatcher) bench(subscriptionID int64, err error) error {
+	d.benched[subscriptionID] = time.Now().Add(lookAgain)
+	d.e.store.Kick()
+	return fmt.Errorf("subscription %d: %w", subscriptionID, err)
+}
+
+func (d *dispatcher) isBenched(subscriptionID int64) bool {
+	until, ok := d.benched[subscriptionID]
+	return ok && time.Now().Before(until)
+}
+
+// shutDown runs after the engine has stopped running, so no turn claims any more.
+func (d *dispatcher) shutDown() error {
+	ctx, store := context.Background(), d.e.store
+	oneMoreTurn := func() error { return store.Write(ctx, "", func(*db.Tx) error { return nil }) }
+
+	_ = oneMoreTurn() // whether it works or not, the last claiming turn has then started its requests
+	patience := time.AfterFunc(d.e.config.ShutdownGrace, d.abandon)
+	d.requests.Wait()
+	patience.Stop()
+	d.abandon()
+
+	err := oneMoreTurn()
+	if err == nil {
+		err = store.Write(ctx, db.Global, func(tx *db.Tx) error { return d.release(tx, d.worker.ID) })
+	}
+	if err != nil {
+		return fmt.Errorf("record the last attempts (the next process will send them again): %w", err)
+	}
+	return nil
+}

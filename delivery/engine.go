@@ -1,0 +1,165 @@
+// Package delivery is what the product does: subscriptions, events, runs and
+// the dispatcher. Each exported method validates and authorizes its call, so
+// the surfaces above it only translate.
+package delivery
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"warmhub-mcp/db"
+	"warmhub-mcp/delivery/target"
+	"warmhub-mcp/schemas"
+)
+
+// DefaultRetention is how long finished work is kept.
+const DefaultRetention = 30 * 24 * time.Hour
+
+// Config is how a process starts its engine. Only DB is required.
+type Config struct {
+	DB string
+	// SecretKey is 32 bytes in base64. Without it, a file beside the database is used.
+	SecretKey string
+	// AdoptKey makes this process's key the database's, for when the old one is
+	// lost. Credential values stored under the old key must be set again.
+	AdoptKey bool
+
+	// The database remembers these four for every process. Empty keeps what is
+	// recorded, and "none" clears it.
+	AllowNetworks            []string
+	CAFile, Proxy, PublicURL string
+
+	ReadOnly  bool
+	Retention time.Duration
+	Version   string
+	Logger    *slog.Logger
+
+	// Tests replace the rest.
+	Clock    Clock
+	Resolver target.Resolver
+	Dial     target.DialFunc
+	// Heartbeat and ShutdownGrace run on real time.
+	Heartbeat, ShutdownGrace time.Duration
+}
+
+func (c Config) withDefaults() Config {
+	c.Retention = cmp.Or(c.Retention, DefaultRetention)
+	c.Version = cmp.Or(c.Version, "dev")
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	c.Clock = cmp.Or[Clock](c.Clock, systemClock{})
+	c.Heartbeat = cmp.Or(c.Heartbeat, 2*time.Second)
+	c.ShutdownGrace = cmp.Or(c.ShutdownGrace, 5*time.Second)
+	return c
+}
+
+// Engine is one process's handle on a database.
+type Engine struct {
+	config  Config
+	log     *slog.Logger
+	store   *db.Store
+	vault   *vault
+	catalog *catalog
+	tokens  tokenCache
+	network atomic.Pointer[network]
+	// dispatcher is nil until Start.
+	dispatcher atomic.Pointer[dispatcher]
+
+	// running ends when Close begins; background work and waits end with it.
+	running    context.Context
+	stop       context.CancelFunc
+	background sync.WaitGroup
+	closeOnce  sync.Once
+}
+
+// Open makes an engine that can be called at once. It delivers nothing until Start.
+func Open(ctx context.Context, config Config) (*Engine, error) {
+	config = config.withDefaults()
+	given, err := config.sharedSettings()
+	if err != nil {
+		return nil, err
+	}
+	key, err := decodeKey(keyVariable, config.SecretKey)
+	if err != nil {
+		return nil, err
+	}
+	store, err := db.Open(ctx, db.Options{Location: config.DB, Now: config.Clock.Now, Logger: config.Logger})
+	if err != nil {
+		return nil, err
+	}
+	e := &Engine{config: config, log: config.Logger, store: store}
+	e.running, e.stop = context.WithCancel(context.Background())
+	if e.vault, err = e.openVault(ctx, key); err == nil {
+		e.catalog = newCatalog(e.vault)
+		err = e.remember(ctx, given)
+	}
+	if err != nil {
+		return nil, errors.Join(err, e.Close())
+	}
+	return e, nil
+}
+
+// Start begins delivering, unless the engine is read-only. listenURL is where
+// this process takes callbacks, if it does.
+func (e *Engine) Start(ctx context.Context, listenURL string) error {
+	if e.config.ReadOnly {
+		e.log.Info("read-only: this process delivers nothing")
+		return nil
+	}
+	if listenURL != "" {
+		if err := e.remember(ctx, map[db.Setting]string{db.SettingLastListener: listenURL}); err != nil {
+			return err
+		}
+	}
+	network, err := e.currentNetwork(e.store.Read(ctx))
+	if err != nil {
+		return err
+	}
+	d := newDispatcher(e, listenURL)
+	if !e.dispatcher.CompareAndSwap(nil, d) {
+		return errors.New("the engine has already started")
+	}
+	shown := e.showSettings(network)
+	e.log.Info("delivering", "allowNetworks", shown.AllowNetworks, "caFile", shown.CAFile, "proxy", shown.Proxy, "publicUrl", shown.PublicURL)
+	e.store.SetTurn(d.takeTurn)
+	e.background.Go(func() { d.heartbeat(e.running) })
+	return nil
+}
+
+// Close stops taking work, gives attempts a few seconds, records them and
+// releases this process's claims.
+func (e *Engine) Close() (err error) {
+	e.closeOnce.Do(func() {
+		e.stop()
+		e.background.Wait()
+		if d := e.dispatcher.Load(); d != nil {
+			err = d.shutDown()
+		}
+		err = errors.Join(err, e.store.Close())
+		if network := e.network.Load(); network != nil {
+			network.client.Close()
+		}
+	})
+	return err
+}
+
+// Changed returns a channel that is closed at the next commit by any process.
+// Take it before reading, or a change between the two is missed.
+func (e *Engine) Changed() <-chan struct{} { return e.store.Changed() }
+
+func (e *Engine) ReadOnly() bool { return e.config.ReadOnly }
+
+// Ping reports whether the engine can serve.
+func (e *Engine) Ping(ctx context.Context) error {
+	if e.running.Err() != nil {
+		return schemas.Errorf(schemas.CodeUnavailable, "the server is shutting down")
+	}
+	_, err := e.store.Read(ctx).SettingsVersion()
+	return err
+}
+
+func (e *Engine) now() schemas.Time { return schemas.TimeOf(e.config.Clock.Now()) }

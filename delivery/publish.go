@@ -1,0 +1,188 @@
+package delivery
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"warmhub-mcp/db"
+	"warmhub-mcp/internal/auth"
+	"warmhub-mcp/schemas"
+)
+
+// Publish stores a typed event and its runs.
+func (e *Engine) Publish(ctx context.Context, caller auth.Caller, args schemas.PublishArgs) (schemas.WriteResult, error) {
+	return e.writeOne(ctx, caller, args.Repo, func() (draft, error) { return typedDraft(args.EventInput) })
+}
+
+// Commit stores a commit and its runs, all or nothing.
+func (e *Engine) Commit(ctx context.Context, caller auth.Caller, args schemas.CommitArgs) (schemas.WriteResult, error) {
+	return e.writeOne(ctx, caller, args.Repo, func() (draft, error) { return commitDraft(args.Operations, args.Message, args.WriteIDs) })
+}
+
+func (e *Engine) writeOne(ctx context.Context, caller auth.Caller, repo schemas.Repo, prepare func() (draft, error)) (result schemas.WriteResult, err error) {
+	if err := e.permit(ctx, caller, schemas.ScopeWrite, repo); err != nil {
+		return result, err
+	}
+	d, err := prepare()
+	if err != nil {
+		return result, err
+	}
+	err = e.store.Write(ctx, repo.OrgName, func(tx *db.Tx) (err error) {
+		result, err = e.appendEvent(tx, caller, repo, &d)
+		return err
+	})
+	return result, err
+}
+
+// PublishBatch stores typed events in order, all or nothing.
+func (e *Engine) PublishBatch(ctx context.Context, caller auth.Caller, args schemas.PublishBatchArgs) (none schemas.BatchResult, err error) {
+	if err := e.permit(ctx, caller, schemas.ScopeWrite, args.Repo); err != nil {
+		return none, err
+	}
+	if len(args.Events) == 0 || len(args.Events) > schemas.MaxBatchEvents {
+		return none, schemas.Invalid("events must list 1 to %d events, not %d", schemas.MaxBatchEvents, len(args.Events))
+	}
+	drafts := make([]draft, len(args.Events))
+	for i, in := range args.Events {
+		if drafts[i], err = typedDraft(in); err != nil {
+			return none, inBatch(i, err)
+		}
+	}
+	results := make([]schemas.WriteResult, len(drafts))
+	err = e.store.Write(ctx, args.OrgName, func(tx *db.Tx) (err error) {
+		for i := range drafts {
+			if results[i], err = e.appendEvent(tx, caller, args.Repo, &drafts[i]); err != nil {
+				return inBatch(i, err)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return none, err
+	}
+	return schemas.BatchResult{Items: results}, nil
+}
+
+// inBatch says which event of a batch was refused.
+func inBatch(index int, err error) error {
+	if refusal, ok := errors.AsType[*schemas.Error](err); ok {
+		return &schemas.Error{Code: refusal.Code, Message: fmt.Sprintf("events[%d]: %s", index, refusal.Message), Hint: refusal.Hint}
+	}
+	return err
+}
+
+// receipt is the part of a write's result that a repeat must give again.
+type receipt struct {
+	Runs    []schemas.StartedRun `json:"runs"`
+	Skipped []schemas.Skip       `json:"skipped"`
+}
+
+func (e *Engine) appendEvent(tx *db.Tx, caller auth.Caller, name schemas.Repo, d *draft) (none schemas.WriteResult, err error) {
+	repo, err := tx.EnsureRepo(name)
+	if err != nil {
+		return none, err
+	}
+	if d.IdempotencyKey != "" {
+		earlier, err := tx.EventByKey(repo.ID, d.IdempotencyKey)
+		if err != nil {
+			return none, err
+		}
+		if earlier != nil {
+			return repeatedWrite(caller, name, earlier, d)
+		}
+	}
+	trace, err := joinTrace(tx, name.OrgName, d.WriteIDs)
+	if err != nil {
+		return none, err
+	}
+	subs, err := e.catalog.matcher(tx, repo)
+	if err != nil {
+		return none, err
+	}
+	event := &db.Event{
+		Type: d.eventType, TraceID: trace.id, Depth: trace.depth, Message: d.message,
+		IdempotencyKey: d.IdempotencyKey, Digest: d.digest, Trace: d.Trace, Payload: d.payload,
+	}
+	if err := tx.NumberEvent(repo, event); err != nil {
+		return none, err
+	}
+	done, err := startRuns(tx, event, d.content, trace, subs.matches(d.content))
+	if err != nil {
+		return none, err
+	}
+	if d.IdempotencyKey != "" {
+		text, _ := json.Marshal(done) // plain strings
+		event.Receipt = string(text)
+	}
+	result := writeResult(caller, name, event, done)
+	if len(result.Runs)+len(result.Skipped) == 0 {
+		result.Hint = unmatchedHint(caller, subs)
+	}
+	return result, tx.InsertEvent(event)
+}
+
+func startRuns(tx *db.Tx, event *db.Event, c content, trace trace, matches []match) (receipt, error) {
+	done := receipt{Runs: []schemas.StartedRun{}, Skipped: []schemas.Skip{}}
+	for _, m := range matches {
+		var home string
+		if m.sub.RepoID != event.RepoID {
+			home = m.sub.Home.RepoName
+		}
+		m, fires, skipped := trace.admit(m, c)
+		if skipped != "" {
+			done.Skipped = append(done.Skipped, schemas.Skip{SubscriptionName: m.sub.Name, Reason: skipped, RepoName: home})
+		}
+		if skipped == schemas.SkipChainDepth {
+			tx.Notify(m.sub.RepoID, schemas.Notification{
+				Kind: schemas.NotifyChainDepth, SubscriptionName: m.sub.Name,
+				Message: fmt.Sprintf("Event %s is past depth %d of its trace, so it was not delivered", event.ID, schemas.MaxTraceDepth),
+			})
+		}
+		if !fires {
+			continue
+		}
+		run := m.newRun(event, c)
+		if err := tx.AddRun(run); err != nil {
+			return done, err
+		}
+		event.Reached(run)
+		done.Runs = append(done.Runs, schemas.StartedRun{RunID: run.ID, SubscriptionName: m.sub.Name, RepoName: home})
+	}
+	return done, nil
+}
+
+func repeatedWrite(caller auth.Caller, repo schemas.Repo, earlier *db.Event, d *draft) (schemas.WriteResult, error) {
+	if earlier.Digest != d.digest {
+		return schemas.WriteResult{}, schemas.Errorf(schemas.CodeConflict, "idempotencyKey %q was used for event %s, which has other content", d.IdempotencyKey, earlier.ID).
+			WithHint("Use a new key for a new event.")
+	}
+	var done receipt
+	err := json.Unmarshal([]byte(earlier.Receipt), &done)
+	result := writeResult(caller, repo, earlier, done)
+	result.Duplicate = true
+	return result, err
+}
+
+// writeResult leaves out what happened in repos beyond the caller's reach.
+func writeResult(caller auth.Caller, repo schemas.Repo, event *db.Event, done receipt) schemas.WriteResult {
+	hidden := func(home string) bool {
+		return home != "" && !caller.Reaches(schemas.Repo{OrgName: repo.OrgName, RepoName: home})
+	}
+	return schemas.WriteResult{
+		EventID: event.ID, TraceID: event.TraceID, RepoSeq: event.RepoSeq,
+		Runs:    slices.DeleteFunc(done.Runs, func(run schemas.StartedRun) bool { return hidden(run.RepoName) }),
+		Skipped: slices.DeleteFunc(done.Skipped, func(skip schemas.Skip) bool { return hidden(skip.RepoName) }),
+	}
+}
+
+func unmatchedHint(caller auth.Caller, subs *matcher) string {
+	for _, sub := range subs.byID {
+		if caller.Reaches(sub.Home) {
+			return "The event is stored but matched no subscription. warmhub_subscription_test with send: false says why one does not match."
+		}
+	}
+	return "The event is stored, but the repo has no subscription. Check orgName and repoName, or make one with warmhub_subscription_create; warmhub_event_backfill then delivers stored events."
+}

@@ -1,0 +1,85 @@
+package delivery
+
+import (
+	"slices"
+
+	"warmhub-mcp/db"
+	"warmhub-mcp/delivery/lifecycle"
+	"warmhub-mcp/delivery/webhook"
+	"warmhub-mcp/schemas"
+)
+
+// recordsPerTurn bounds one transaction when many requests end together.
+const recordsPerTurn = 1024
+
+// recordFinished stores the results that are waiting. It also locks their
+// queues together with those that have new runs.
+func (t *turn) recordFinished() error {
+	t.mu.Lock()
+	t.recorded = slices.Clone(t.finished)
+	t.mu.Unlock()
+	t.recorded = slices.DeleteFunc(t.recorded, func(x *exchange) bool { return t.isBenched(x.ep.ID) })
+	if len(t.recorded) > recordsPerTurn {
+		t.recorded = t.recorded[:recordsPerTurn]
+		t.tx.OnCommit(t.e.store.Kick)
+	}
+	subscriptions, seqs := make([]int64, len(t.recorded)), make([]int64, len(t.recorded))
+	for i, x := range t.recorded {
+		subscriptions[i], seqs[i] = x.ep.ID, x.run.Seq
+	}
+	if err := t.tx.LockQueues(subscriptions); err != nil || len(t.recorded) == 0 {
+		return err
+	}
+	runs, err := t.tx.StoredRuns(seqs)
+	if err != nil {
+		return err
+	}
+	for _, x := range t.recorded {
+		t.planned.add(-1, x.size)
+		if run := runs[x.run.Seq]; run != nil {
+			if err := t.record(run, x); err != nil {
+				return t.bench(x.ep.ID, err)
+			}
+		}
+	}
+	return nil
+}
+
+func (t *turn) record(run *db.Run, x *exchange) error {
+	kind, attempt := x.run.Open, x.result.Attempt
+	if run.WorkerID == t.worker.ID && run.Open == kind && openNumber(run) == x.number {
+		return t.e.closeExchange(t.tx, run, x.result)
+	}
+	// This process was taken for dead. Its result counts only if nobody has started the run again.
+	if err := t.tx.ReplaceAttempt(run.Seq, kind, attempt); err != nil || kind != schemas.ExchangeAttempt {
+		return err
+	}
+	return t.e.advanceOn(t.tx, run, attempt, func(s lifecycle.Step) error {
+		if !s.Reclaim(x.number) {
+			return nil
+		}
+		return s.Answer(attempt, x.result.RetryAfter)
+	})
+}
+
+// closeExchange stores the result of the run's open request, and what follows from it.
+func (e *Engine) closeExchange(tx *db.Tx, run *db.Run, result webhook.Result) error {
+	attempt := result.Attempt
+	if err := tx.AddAttempt(run.Seq, run.Open, attempt); err != nil {
+		return err
+	}
+	if run.Open == schemas.ExchangeAlert {
+		return e.advance(tx, run, func(s lifecycle.Step) error { return s.AnswerAlert(attempt, result.RetryAfter) })
+	}
+	if wasSent := attempt.HTTPStatus != 0 || attempt.ErrorCode == schemas.FailureNetwork; wasSent && !run.IsTest {
+		tx.TimeAttempt(run.SubscriptionID, attempt.DurationMs)
+	}
+	return e.advanceOn(tx, run, attempt, func(s lifecycle.Step) error { return s.Answer(attempt, result.RetryAfter) })
+}
+
+func lostAttempt(number int, startedAt schemas.Time) schemas.Attempt {
+	return schemas.Attempt{
+		Attempt: number, StartedAt: startedAt, ErrorCode: schemas.FailureWorkerLost,
+		ErrorMessage: "The delivering process ended before the answer was recorded",
+	}
+}

@@ -1,0 +1,78 @@
+package delivery
+
+import (
+	"encoding/json"
+	"reflect"
+	"slices"
+	"strings"
+
+	"warmhub-mcp/schemas"
+)
+
+// changeChars bounds each value in the record of changes. URLs are kept whole,
+// because triage offers the earlier one back.
+const changeChars = 300
+
+// settingNames are the JSON names of the fields of schemas.Settings, in order.
+var settingNames = func() (names []string) {
+	for field := range reflect.TypeFor[schemas.Settings]().Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		names = append(names, name)
+	}
+	return names
+}()
+
+// patchSettings returns current with the given settings put in and those named
+// in unset taken out, and lists what that changed.
+func patchSettings(current, given schemas.Settings, unset []string) (schemas.Settings, []schemas.FieldChange, error) {
+	if given.FilterJSON.Absent() {
+		given.FilterJSON = nil
+	}
+	for _, name := range unset {
+		if !slices.Contains(settingNames, name) {
+			return current, nil, schemas.Invalid("clear: %q is not a setting", schemas.Excerpt(name)).
+				WithHint("Did you mean %s?", schemas.Nearest(name, settingNames, 1)[0])
+		}
+	}
+	var changes []schemas.FieldChange
+	for i, name := range settingNames {
+		field, value := reflect.ValueOf(&current).Elem().Field(i), reflect.ValueOf(given).Field(i)
+		cleared := slices.Contains(unset, name)
+		if cleared && !value.IsZero() {
+			return current, nil, schemas.Invalid("%s is both given and listed in clear", name)
+		}
+		if !cleared && value.IsZero() {
+			continue
+		}
+		from, to := settingText(field), settingText(value)
+		field.Set(value)
+		if from == to {
+			continue
+		}
+		if !isURLSetting(name) {
+			from, to = schemas.Truncate(from, changeChars), schemas.Truncate(to, changeChars)
+		}
+		changes = append(changes, schemas.FieldChange{Field: name, From: from, To: to})
+	}
+	return current, changes, nil
+}
+
+func settingText(value reflect.Value) string {
+	switch {
+	case value.IsZero():
+		return ""
+	case value.Kind() == reflect.String:
+		return value.String()
+	}
+	text, _ := json.Marshal(value.Interface()) // only a malformed filter fails, and compile refuses that
+	return string(text)
+}
+
+func isURLSetting(name string) bool {
+	return name == primarySide.urlField || name == fallbackSide.urlField
+}
+
+// steersPayloads reports whether a change affects which events go where.
+func steersPayloads(change schemas.FieldChange) bool {
+	return isURLSetting(change.Field) || slices.Contains([]string{"shapeName", "filterJson", "eventTypes", "sourceRepoRef"}, change.Field)
+}

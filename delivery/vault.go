@@ -1,0 +1,179 @@
+package delivery
+
+import (
+	"context"
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"warmhub-mcp/db"
+	"warmhub-mcp/schemas"
+)
+
+const (
+	keyVariable = "WARMHUB_SECRET_KEY"
+	keyBytes    = 32
+	lostKeyHint = "If it is lost for good, run `warmhub-mcp credential reset-key` and set each credential again."
+)
+
+// vault encrypts credential values. A process that has no key has a nil vault.
+type vault struct {
+	aead cipher.AEAD
+	// check recognises the key without giving it away.
+	check string
+}
+
+// secrets are a credential set's values.
+type secrets struct {
+	Values map[string]string `json:"values"`
+	// Retiring holds signing secrets that were replaced but still sign, by key.
+	Retiring map[string]retiringSecret `json:"retiring"`
+}
+
+type retiringSecret struct {
+	Secret string       `json:"secret"`
+	Until  schemas.Time `json:"until"`
+}
+
+// KeyFile is where a SQLite database's secret key is kept when no variable gives it.
+func KeyFile(database string) string { return database + ".key" }
+
+func decodeKey(source, text string) ([]byte, error) {
+	if text = strings.TrimSpace(text); text == "" {
+		return nil, nil
+	}
+	key, err := base64.StdEncoding.DecodeString(text)
+	if err != nil || len(key) != keyBytes {
+		return nil, schemas.Invalid("%s is not %d bytes in base64", source, keyBytes).WithHint("Make one with: openssl rand -base64 32")
+	}
+	return key, nil
+}
+
+func newVault(key []byte) (*vault, error) {
+	block, err := aes.NewCipher(key)
+	if err != nil {
+		return nil, err
+	}
+	aead, err := cipher.NewGCMWithRandomNonce(block)
+	mac := hmac.New(sha256.New, key)
+	mac.Write([]byte("warmhub-mcp key check"))
+	return &vault{aead: aead, check: hex.EncodeToString(mac.Sum(nil))}, err
+}
+
+// openVault finds this process's key and holds it against the database's. key
+// is the one from the environment, if any.
+func (e *Engine) openVault(ctx context.Context, key []byte) (*vault, error) {
+	settings, err := e.store.Read(ctx).Settings()
+	if err != nil {
+		return nil, err
+	}
+	if check := settings[db.SettingKeyCheck]; check != "" && !e.config.AdoptKey {
+		return e.matchKey(e.store.Read(ctx), key, check)
+	}
+	var v *vault
+	// Inside a write, so that processes that start together agree on one key.
+	err = e.store.Write(ctx, db.Global, func(tx *db.Tx) error {
+		settings, err := tx.Settings()
+		if err != nil {
+			return err
+		}
+		if check := settings[db.SettingKeyCheck]; check != "" && !e.config.AdoptKey {
+			v, err = e.matchKey(tx.Reader, key, check)
+			return err
+		}
+		if v, err = e.findKey(key, true); v == nil || err != nil {
+			return err
+		}
+		return tx.SaveSetting(db.SettingKeyCheck, v.check)
+	})
+	return v, err
+}
+
+func (e *Engine) matchKey(r db.Reader, key []byte, check string) (*vault, error) {
+	v, err := e.findKey(key, false)
+	switch {
+	case err != nil:
+		return nil, err
+	case v != nil && v.check != check:
+		return nil, schemas.Invalid("the secret key is not this database's").WithHint("%s %s", e.whereKeyBelongs(), lostKeyHint)
+	case v != nil:
+		return v, nil
+	}
+	sets, err := r.CredentialSets(0, 0, 1)
+	if err == nil && len(sets) > 0 {
+		err = schemas.Invalid("the database holds credentials, and its secret key is missing").WithHint("%s %s", e.whereKeyBelongs(), lostKeyHint)
+	}
+	return nil, err
+}
+
+func (e *Engine) whereKeyBelongs() string {
+	if db.IsFile(e.config.DB) {
+		return fmt.Sprintf("The database's key belongs in %s or, when that is unset, in %s.", keyVariable, KeyFile(e.config.DB))
+	}
+	return "Give every node the same " + keyVariable + " (make one with: openssl rand -base64 32)."
+}
+
+// findKey falls back on the key file, and makes that file if asked to.
+func (e *Engine) findKey(key []byte, create bool) (*vault, error) {
+	if key == nil && db.IsFile(e.config.DB) {
+		path := KeyFile(e.config.DB)
+		text, err := readText(path)
+		if err == nil {
+			key, err = decodeKey(path, text)
+		}
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		if key == nil && create {
+			if key, err = writeKeyFile(path); err != nil {
+				return nil, fmt.Errorf("write the secret key: %w", err)
+			}
+		}
+	}
+	if key == nil {
+		return nil, nil
+	}
+	return newVault(key)
+}
+
+func writeKeyFile(path string) ([]byte, error) {
+	key := make([]byte, keyBytes)
+	rand.Read(key)
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	_, err = fmt.Fprintln(file, base64.StdEncoding.EncodeToString(key))
+	if folder, openErr := os.Open(filepath.Dir(path)); openErr == nil {
+		_ = folder.Sync() // Windows cannot, and need not
+		_ = folder.Close()
+	}
+	return key, errors.Join(err, file.Sync(), file.Close())
+}
+
+// sealedFor ties a ciphertext to its set, so that it cannot be moved to another.
+func sealedFor(set *db.CredentialSet) []byte { return fmt.Appendf(nil, "%d/%s", set.RepoID, set.Name) }
+
+func (v *vault) seal(set *db.CredentialSet, s secrets) error {
+	plain, err := json.Marshal(s)
+	set.Sealed = v.aead.Seal(nil, nil, plain, sealedFor(set))
+	return err
+}
+
+// open reports false for a set that is damaged or was sealed with another key.
+func (v *vault) open(set *db.CredentialSet) (s secrets, ok bool) {
+	s = secrets{Values: map[string]string{}, Retiring: map[string]retiringSecret{}}
+	plain, err := v.aead.Open(nil, nil, set.Sealed, sealedFor(set))
+	return s, err == nil && json.Unmarshal(plain, &s) == nil
+}
