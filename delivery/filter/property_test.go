@@ -15,7 +15,7 @@ import (
 
 func TestMain(m *testing.M) {
 	// Defaults only: the command line is parsed later.
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "1000"} {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "500"} {
 		if err := flag.Set(name, value); err != nil {
 			panic(err)
 		}

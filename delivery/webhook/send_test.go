@@ -135,7 +135,7 @@ func TestAnyAnswerCanBeStored(t *testing.T) {
 func TestReadStopsAtTheLimit(t *testing.T) {
 	t.Parallel()
 	body := strings.NewReader(strings.Repeat("a", 1<<20))
-	text, whole := readText(&http.Response{StatusCode: 200, ContentLength: -1, Body: io.NopCloser(body)})
+	text, whole := readText(&http.Response{StatusCode: http.StatusOK, ContentLength: -1, Body: io.NopCloser(body)})
 	if read := 1<<20 - body.Len(); read != schemas.MaxResponseBytes || len(text) != read || whole {
 		t.Errorf("read %d bytes, whole %v", read, whole)
 	}
