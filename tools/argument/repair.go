@@ -38,7 +38,7 @@ func Repair(schema *jsonschema.Schema, arguments []byte) ([]byte, error) {
 
 func checkJSON(field string, raw []byte) error {
 	switch {
-	case deeperThan(raw, schemas.MaxJSONDepth+payloadNesting):
+	case schemas.TooDeep(raw, schemas.MaxJSONDepth+payloadNesting):
 		return schemas.Invalid("%s: JSON may nest at most %d deep", field, schemas.MaxJSONDepth)
 	case !utf8.Valid(raw):
 		return schemas.Invalid("%s: not valid UTF-8", field)
@@ -46,24 +46,6 @@ func checkJSON(field string, raw []byte) error {
 		return schemas.Invalid("%s: not valid JSON: %v", field, json.Unmarshal(raw, new(json.RawMessage)))
 	}
 	return nil
-}
-
-func deeperThan(raw []byte, limit int) bool {
-	depth, quoted := 0, false
-	for i := 0; i < len(raw) && depth <= limit; i++ {
-		switch c := raw[i]; {
-		case c == '\\':
-			i++
-		case c == '"':
-			quoted = !quoted
-		case quoted:
-		case c == '{' || c == '[':
-			depth++
-		case c == '}' || c == ']':
-			depth--
-		}
-	}
-	return depth > limit
 }
 
 // appendValue takes raw to be one valid JSON value with no space around it.

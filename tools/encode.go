@@ -1,0 +1,43 @@
+package tools
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"reflect"
+)
+
+// encode turns a pointer to a result into the JSON that a model reads.
+func encode(result any) ([]byte, error) {
+	fillNilLists(reflect.ValueOf(result))
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(result); err != nil {
+		return nil, fmt.Errorf("encode result: %w", err)
+	}
+	return bytes.TrimSuffix(text.Bytes(), []byte("\n")), nil
+}
+
+// fillNilLists makes nil slices empty. They would go out as null, and a client
+// that checks the output schema then throws the whole result away.
+func fillNilLists(value reflect.Value) {
+	switch value.Kind() {
+	case reflect.Pointer:
+		fillNilLists(value.Elem())
+	case reflect.Struct:
+		for i := range value.NumField() {
+			fillNilLists(value.Field(i))
+		}
+	case reflect.Slice:
+		switch {
+		case value.Type().Elem().Kind() == reflect.Uint8: // raw JSON
+		case value.IsNil() && value.CanSet():
+			value.Set(reflect.MakeSlice(value.Type(), 0, 0))
+		default:
+			for i := range value.Len() {
+				fillNilLists(value.Index(i))
+			}
+		}
+	}
+}

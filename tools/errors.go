@@ -1,0 +1,58 @@
+package tools
+
+import (
+	"context"
+
+	"github.com/mark3labs/mcp-go/mcp"
+	"github.com/mark3labs/mcp-go/server"
+
+	"warmhub-mcp/schemas"
+)
+
+var errTooLarge = schemas.Invalid("a request may be at most %d MiB (%d bytes)", schemas.MaxRequestBytes>>20, schemas.MaxRequestBytes).
+	WithHint("Split it: an event's data may be %d MiB, a commit %d MiB.", schemas.MaxEventBytes>>20, schemas.MaxCommitBytes>>20)
+
+// refusal returns what the caller may be told, and logs what they may not.
+func (s *Server) refusal(err error, doing string) *schemas.Error {
+	refusal := schemas.AsError(err)
+	if refusal.Code == schemas.CodeInternal {
+		s.logger.Error("MCP request failed", "request", doing, "error", err)
+	}
+	return refusal
+}
+
+// protocolError is a refusal where there is no tool result to carry it.
+type protocolError struct {
+	code    int
+	refusal *schemas.Error
+	uri     string
+}
+
+func (s *Server) protocolError(ctx context.Context, err error, uri string) error {
+	failure := protocolError{code: mcp.INVALID_PARAMS, refusal: s.refusal(err, string(exchangeFrom(ctx).method)), uri: uri}
+	switch failure.refusal.Code {
+	case schemas.CodeInternal, schemas.CodeUnavailable:
+		failure.code = mcp.INTERNAL_ERROR
+	case schemas.CodeNotFound:
+		if !server.IsModernRequest(ctx) {
+			failure.code = mcp.RESOURCE_NOT_FOUND
+		}
+	}
+	return server.NewHandlerError(failure)
+}
+
+func (e protocolError) Error() string { return e.refusal.Message }
+
+func (e protocolError) JSONRPCError() mcp.JSONRPCError {
+	return mcp.NewJSONRPCError(mcp.RequestId{}, e.code, e.refusal.Message, struct {
+		URI string `json:"uri,omitempty"`
+		schemas.ErrorBody
+	}{e.uri, schemas.ErrorBody{Error: e.refusal}})
+}
+
+// refuseMessage answers a message that mcp-go is not given.
+func refuseMessage(id mcp.RequestId, refusal *schemas.Error) mcp.JSONRPCError {
+	answer := protocolError{code: mcp.INVALID_REQUEST, refusal: refusal}.JSONRPCError()
+	answer.ID = id
+	return answer
+}

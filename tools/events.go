@@ -1,0 +1,39 @@
+package tools
+
+import (
+	"context"
+
+	"warmhub-mcp/delivery"
+	"warmhub-mcp/internal/auth"
+	"warmhub-mcp/schemas"
+)
+
+var eventTools = []*tool{
+	declare(spec{
+		name: "event_publish", title: "Publish an event", scope: schemas.ScopeWrite, effect: openWorld,
+		description: "Send a typed event with any JSON to every subscription whose eventTypes match. It returns once the event is stored, with one run for each; " +
+			"delivery goes on in the background (follow it with warmhub_run_get). Use dataJson instead of data for JSON that is not an object, " +
+			"or when large integers or key order matter. " +
+			`Example: {"orgName":"acme","repoName":"shop","eventType":"order.paid","data":{"orderId":7}}`,
+	}, traced((*delivery.Engine).Publish, func(args *schemas.PublishArgs) *schemas.WriteIDs { return &args.WriteIDs })),
+
+	declare(spec{
+		name: "commit_submit", title: "Submit a commit", scope: schemas.ScopeWrite, effect: openWorld,
+		description: "Record write operations on named things (Shape/name), all or nothing, and deliver them to every subscription whose filterJson matches one. " +
+			"It returns once the commit is stored, with one run for each. Things are not kept for reading back. For a plain event, use warmhub_event_publish.",
+	}, traced((*delivery.Engine).Commit, func(args *schemas.CommitArgs) *schemas.WriteIDs { return &args.WriteIDs })),
+
+	declare(spec{
+		name: "event_list", title: "List events", scope: schemas.ScopeRead, effect: reads,
+		description: "List a repo's stored events and commits, without payloads, each with the outcome of its runs. " +
+			"Use it to answer \"was it published, and who got it?\"; unmatched finds those that no subscription took.",
+	}, (*delivery.Engine).ListEvents),
+}
+
+// traced hands a write the W3C trace context that came beside its arguments.
+func traced[A, R any](call method[A, R], ids func(*A) *schemas.WriteIDs) method[A, R] {
+	return func(engine *delivery.Engine, ctx context.Context, caller auth.Caller, args A) (R, error) {
+		ids(&args).Trace = exchangeFrom(ctx).trace()
+		return call(engine, ctx, caller, args)
+	}
+}

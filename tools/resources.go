@@ -1,0 +1,232 @@
+package tools
+
+import (
+	"context"
+	"crypto/sha256"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/mark3labs/mcp-go/mcp"
+
+	"warmhub-mcp/delivery"
+	"warmhub-mcp/internal/auth"
+	"warmhub-mcp/schemas"
+)
+
+const (
+	reposURI = "warmhub://repos/"
+	jsonType = "application/json"
+)
+
+// resource is one kind of thing that can be read and subscribed to.
+type resource struct {
+	name        string
+	description string
+	// folder follows the repo in the URI, and key, if any, follows folder.
+	folder, key string
+	read        func(context.Context, address) (any, error)
+	// version is cheaper than read, and differs whenever the content does.
+	// Without it, the content is hashed.
+	version func(context.Context, address) (string, error)
+}
+
+// address is a resource's URI taken apart, with who is asking.
+type address struct {
+	engine *delivery.Engine
+	caller auth.Caller
+	kind   *resource
+	repo   schemas.Repo
+	key    string
+}
+
+const allNotificationsURI = "warmhub://notifications"
+
+var (
+	allNotifications = notificationFeed("all-notifications",
+		"The newest notifications of every repo you may see. Subscribe to it to hear of each delivery that fails for good.",
+		(*delivery.Engine).ListAllNotifications)
+
+	repoNotifications = notificationFeed("notifications",
+		"A repo's newest notifications. warmhub_notification_list reads further back.",
+		(*delivery.Engine).ListNotifications)
+
+	repoResources = []*resource{repoNotifications, {
+		name: "notification", folder: "notifications", key: "seq",
+		description: "One notification.",
+		read: func(ctx context.Context, a address) (any, error) {
+			seq, err := strconv.ParseInt(a.key, 10, 64)
+			if err != nil {
+				return nil, schemas.Invalid("seq: %q is not a whole number", schemas.Excerpt(a.key))
+			}
+			return pointer(a.engine.GetNotification(ctx, a.caller, schemas.GetNotificationArgs{Repo: a.repo, Seq: seq}))
+		},
+	}, {
+		name: "subscription", folder: "subscriptions", key: "name",
+		description: "One subscription's settings, state and health.",
+		read: func(ctx context.Context, a address) (any, error) {
+			return pointer(a.engine.GetSubscription(ctx, a.caller, schemas.SubscriptionArgs{Repo: a.repo, Name: a.key}))
+		},
+	}, {
+		name: "run", folder: "runs", key: "runId",
+		description: "One run: the delivery of one event to one subscription.",
+		read: func(ctx context.Context, a address) (any, error) {
+			return pointer(a.engine.GetRun(ctx, a.caller, schemas.GetRunArgs{RunArgs: schemas.RunArgs{Repo: a.repo, RunID: a.key}}))
+		},
+	}}
+)
+
+func notificationFeed(name, description string, list method[schemas.ListNotificationsArgs, schemas.Notifications]) *resource {
+	return &resource{
+		name: name, folder: "notifications", description: description,
+		read: func(ctx context.Context, a address) (any, error) {
+			return pointer(list(a.engine, ctx, a.caller, schemas.ListNotificationsArgs{Repo: a.repo}))
+		},
+		// The newest item and not lastSeq, which other repos move too.
+		version: func(ctx context.Context, a address) (string, error) {
+			newest, err := list(a.engine, ctx, a.caller, schemas.ListNotificationsArgs{Repo: a.repo, Paging: schemas.Paging{Limit: 1}})
+			if err != nil || len(newest.Items) == 0 {
+				return "", err
+			}
+			return strconv.FormatInt(newest.Items[0].Seq, 10), nil
+		},
+	}
+}
+
+func pointer[R any](result R, err error) (any, error) { return &result, err }
+
+func (r *resource) template() string {
+	if r.key == "" {
+		return reposURI + "{org}/{repo}/" + r.folder
+	}
+	return reposURI + "{org}/{repo}/" + r.folder + "/{" + r.key + "}"
+}
+
+// locate takes a URI apart. The slashes in a subscription's name may be escaped or not.
+func (x *exchange) locate(uri string) (address, bool) {
+	a := address{engine: x.server.engine, caller: x.caller, kind: allNotifications}
+	if uri == allNotificationsURI {
+		return a, true
+	}
+	path, ours := strings.CutPrefix(uri, reposURI)
+	parts := strings.SplitN(path, "/", 4)
+	if !ours || len(parts) < 3 || len(uri) > schemas.MaxURLBytes {
+		return a, false
+	}
+	a.repo = schemas.Repo{OrgName: parts[0], RepoName: parts[1]}
+	if len(parts) == 4 {
+		if a.key, _ = url.PathUnescape(parts[3]); a.key == "" {
+			return a, false
+		}
+	}
+	for _, a.kind = range repoResources {
+		if a.kind.folder == parts[2] && (a.kind.key == "") == (a.key == "") {
+			return a, a.repo.Validate() == nil
+		}
+	}
+	return a, false
+}
+
+func (a address) uri() string {
+	switch {
+	case a.kind == allNotifications:
+		return allNotificationsURI
+	case a.key == "":
+		return reposURI + a.repo.Ref() + "/" + a.kind.folder
+	}
+	return reposURI + a.repo.Ref() + "/" + a.kind.folder + "/" + url.PathEscape(a.key)
+}
+
+// permitted reports whether the caller could read the resource, once it exists.
+func (a address) permitted() bool {
+	return a.caller.Has(schemas.ScopeRead) && (a.kind == allNotifications || a.caller.Reaches(a.repo))
+}
+
+func (a address) content(ctx context.Context) ([]byte, error) {
+	result, err := a.kind.read(ctx, a)
+	if err != nil {
+		return nil, err
+	}
+	return encode(result)
+}
+
+// fingerprint is "" for what is absent or closed to the caller, so that its
+// changes go unseen.
+func (a address) fingerprint(ctx context.Context) (version string, err error) {
+	if a.kind.version != nil {
+		version, err = a.kind.version(ctx, a)
+	} else {
+		var content []byte
+		content, err = a.content(ctx)
+		sum := sha256.Sum256(content)
+		version = string(sum[:])
+	}
+	if err == nil {
+		return version, nil
+	}
+	switch schemas.AsError(err).Code {
+	case schemas.CodeNotFound, schemas.CodeForbidden, schemas.CodeValidation:
+		return "", nil
+	}
+	return "", err
+}
+
+func (s *Server) addResources() {
+	s.mcp.AddResource(mcp.Resource{URI: allNotificationsURI, Name: allNotifications.name}, s.readResource)
+	for _, kind := range repoResources {
+		s.mcp.AddResourceTemplate(mcp.NewResourceTemplate(kind.template(), kind.name,
+			mcp.WithTemplateDescription(kind.description), mcp.WithTemplateMIMEType(jsonType)), s.readResource)
+	}
+}
+
+// canonicalizeURI lets a name with bare slashes fit its template.
+func canonicalizeURI(ctx context.Context, _ any, request *mcp.ReadResourceRequest) {
+	if a, ok := exchangeFrom(ctx).locate(request.Params.URI); ok {
+		request.Params.URI = a.uri()
+	}
+}
+
+func (s *Server) readResource(ctx context.Context, request mcp.ReadResourceRequest) ([]mcp.ResourceContents, error) {
+	uri := request.Params.URI
+	a, ok := exchangeFrom(ctx).locate(uri)
+	if !ok {
+		return nil, s.protocolError(ctx, schemas.Errorf(schemas.CodeNotFound, "no resource has the URI %q", schemas.Excerpt(uri)), uri)
+	}
+	content, err := a.content(ctx)
+	if err != nil {
+		return nil, s.protocolError(ctx, err, uri)
+	}
+	return []mcp.ResourceContents{mcp.TextResourceContents{URI: uri, MIMEType: jsonType, Text: string(content)}}, nil
+}
+
+// takeCursor keeps the engine's cursor from mcp-go, which expects one of its own.
+func takeCursor(ctx context.Context, _ any, request *mcp.ListResourcesRequest) {
+	exchangeFrom(ctx).cursor, request.Params.Cursor = string(request.Params.Cursor), ""
+}
+
+// listResources names the feeds of each repo in reach. Single runs,
+// subscriptions and notifications are too many; completions find those.
+func (s *Server) listResources(ctx context.Context, _ any, _ *mcp.ListResourcesRequest, result *mcp.ListResourcesResult) {
+	x := exchangeFrom(ctx)
+	result.Resources = []mcp.Resource{}
+	if !x.caller.Has(schemas.ScopeRead) {
+		return
+	}
+	add := func(a address, name string) {
+		result.Resources = append(result.Resources, mcp.Resource{URI: a.uri(), Name: name, Description: a.kind.description, MIMEType: jsonType})
+	}
+	if x.cursor == "" {
+		add(address{kind: allNotifications}, allNotifications.name)
+	}
+	overview, err := s.engine.Overview(ctx, x.caller, schemas.OverviewArgs{Paging: schemas.Paging{Limit: 50, Cursor: x.cursor}})
+	if err != nil { // a hook cannot refuse
+		s.logger.Warn("cannot list repos as resources", "error", err)
+		return
+	}
+	for _, summary := range overview.Repos {
+		for _, kind := range []*resource{repoNotifications} {
+			add(address{kind: kind, repo: summary.Repo}, summary.Ref()+"/"+kind.name)
+		}
+	}
+	result.NextCursor = mcp.Cursor(overview.NextCursor)
+}

@@ -1,0 +1,89 @@
+package tools
+
+import (
+	"io"
+	"net/http"
+	"sync"
+	"time"
+)
+
+// writeTimeout frees a stream whose client has stopped reading. Each write
+// renews it, and heartbeats and the longest wait are shorter.
+const writeTimeout = time.Minute
+
+// streamWriter is the response as mcp-go sees it. Its lock lets heartbeats in
+// between the library's events, each of which is one Write.
+type streamWriter struct {
+	response   http.ResponseWriter
+	controller *http.ResponseController
+	exchange   *exchange
+
+	mu       sync.Mutex
+	started  bool
+	finished bool
+}
+
+func newStreamWriter(w http.ResponseWriter, x *exchange) *streamWriter {
+	return &streamWriter{response: w, controller: http.NewResponseController(w), exchange: x}
+}
+
+func (w *streamWriter) Header() http.Header { return w.response.Header() }
+
+func (w *streamWriter) CanStream() bool { return true }
+
+func (w *streamWriter) WriteHeader(status int) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.started = true
+	if w.streaming() {
+		w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
+	}
+	w.response.WriteHeader(status)
+}
+
+func (w *streamWriter) Write(p []byte) (int, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.exchange.acknowledged.Store(true) // a listen stream's first event
+	w.renewDeadline()
+	return w.response.Write(p)
+}
+
+func (w *streamWriter) Flush() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	_ = w.controller.Flush() // a broken connection ends the request's context
+}
+
+func (w *streamWriter) keepAlive() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.started && !w.finished && w.streaming() {
+		w.renewDeadline()
+		_, _ = io.WriteString(w.response, ": keep-alive\n\n")
+		_ = w.controller.Flush()
+	}
+}
+
+// finish ends the heartbeats, and reports whether anything was written.
+func (w *streamWriter) finish() (started bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.finished = true
+	return w.started
+}
+
+func (w *streamWriter) streaming() bool { return w.Header().Get("Content-Type") == "text/event-stream" }
+
+func (w *streamWriter) renewDeadline() {
+	_ = w.controller.SetWriteDeadline(time.Now().Add(writeTimeout)) // not every writer takes one
+}
+
+// discardWriter takes the answer to a request that we made ourselves.
+type discardWriter struct{}
+
+func (discardWriter) Header() http.Header         { return http.Header{} }
+func (discardWriter) WriteHeader(int)             {}
+func (discardWriter) Write(p []byte) (int, error) { return len(p), nil }
+func (discardWriter) Flush()                      {}
+func (discardWriter) CanStream() bool             { return false }

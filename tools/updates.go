@@ -1,0 +1,272 @@
+package tools
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mark3labs/mcp-go/mcp"
+	"github.com/mark3labs/mcp-go/server"
+
+	"warmhub-mcp/delivery"
+)
+
+const (
+	// updatePause is the least time between two looks at the database.
+	updatePause = 100 * time.Millisecond
+	// restRatio stretches the pause after a slow look, so that many
+	// subscribers get their updates later rather than slow deliveries down.
+	restRatio = 4
+)
+
+// updates tells subscribers when a resource changes. mcp-go answers their
+// requests but keeps no register of them.
+type updates struct {
+	engine *delivery.Engine
+	logger *slog.Logger
+	wake   chan struct{}
+
+	mu          sync.Mutex
+	subscribers map[*subscriber]struct{}
+	bySession   map[string]*subscriber // those that came by resources/subscribe
+}
+
+// subscriber is a session, or one subscriptions/listen stream.
+type subscriber struct {
+	queue    chan<- mcp.JSONRPCNotification
+	exchange *exchange
+	listenID any // nil for a session
+	watches  map[string]*watch
+}
+
+// watch is one subscriber's interest in one URI. Once it is registered, the
+// loop alone touches its fingerprint and owed.
+type watch struct {
+	subscriber  *subscriber
+	uri         string
+	address     address
+	fingerprint string
+	owed        bool // changed, and the subscriber is not yet told
+}
+
+func newUpdates(engine *delivery.Engine, logger *slog.Logger) *updates {
+	return &updates{
+		engine: engine, logger: logger, wake: make(chan struct{}, 1),
+		subscribers: map[*subscriber]struct{}{}, bySession: map[string]*subscriber{},
+	}
+}
+
+func (u *updates) addHooks(hooks *server.Hooks) {
+	hooks.AddOnRequestInitialization(u.checkRoom)
+	hooks.AddAfterSubscribe(u.subscribe)
+	hooks.AddAfterUnsubscribe(u.unsubscribe)
+	hooks.AddBeforeSubscriptionsListen(u.listen)
+	hooks.AddOnUnregisterSession(func(_ context.Context, session server.ClientSession) { u.dropSession(session.SessionID()) })
+}
+
+// checkRoom is a hook of its own because the subscribe hooks cannot refuse.
+func (u *updates) checkRoom(ctx context.Context, _, _ any) error {
+	if exchangeFrom(ctx).method != mcp.MethodResourcesSubscribe {
+		return nil
+	}
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if sub := u.bySession[server.ClientSessionFromContext(ctx).SessionID()]; sub != nil && len(sub.watches) >= maxWatched {
+		return fmt.Errorf("a session may subscribe to at most %d resources; unsubscribe from one first", maxWatched)
+	}
+	return nil
+}
+
+// newWatch returns nil for a URI that is not ours or that the caller may not
+// read. It runs before the client is answered, so no later change is missed.
+func (u *updates) newWatch(ctx context.Context, uri string) *watch {
+	a, ok := exchangeFrom(ctx).locate(uri)
+	if !ok || !a.permitted() {
+		return nil
+	}
+	// Should this fail, the next look counts as a change: one update too many.
+	fingerprint, _ := a.fingerprint(ctx)
+	return &watch{uri: uri, address: a, fingerprint: fingerprint}
+}
+
+func newSubscriber(ctx context.Context, listenID any) *subscriber {
+	return &subscriber{
+		queue:    server.ClientSessionFromContext(ctx).NotificationChannel(),
+		exchange: exchangeFrom(ctx), listenID: listenID, watches: map[string]*watch{},
+	}
+}
+
+func (u *updates) subscribe(ctx context.Context, _ any, request *mcp.SubscribeRequest, _ *mcp.EmptyResult) {
+	w := u.newWatch(ctx, request.Params.URI)
+	if w == nil {
+		return
+	}
+	session := server.ClientSessionFromContext(ctx).SessionID()
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if u.bySession[session] == nil {
+		u.bySession[session] = newSubscriber(ctx, nil)
+	}
+	if w.subscriber = u.bySession[session]; w.subscriber.watches[w.uri] == nil {
+		w.subscriber.watches[w.uri] = w
+	}
+	u.register(w.subscriber)
+}
+
+func (u *updates) unsubscribe(ctx context.Context, _ any, request *mcp.UnsubscribeRequest, _ *mcp.EmptyResult) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if sub := u.bySession[server.ClientSessionFromContext(ctx).SessionID()]; sub != nil {
+		delete(sub.watches, request.Params.URI)
+	}
+}
+
+func (u *updates) dropSession(id string) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	delete(u.subscribers, u.bySession[id])
+	delete(u.bySession, id)
+}
+
+// listen registers a stream for as long as its request lasts. It strikes from
+// the request what it will not watch, so the acknowledgement tells the truth.
+func (u *updates) listen(ctx context.Context, id any, request *mcp.SubscriptionsListenRequest) {
+	sub := newSubscriber(ctx, id)
+	uris := &request.Params.Notifications.ResourceSubscriptions
+	*uris = slices.DeleteFunc(*uris, func(uri string) bool {
+		if len(sub.watches) == maxWatched || sub.watches[uri] != nil {
+			return true
+		}
+		w := u.newWatch(ctx, uri)
+		if w != nil {
+			w.subscriber, sub.watches[uri] = sub, w
+		}
+		return w == nil
+	})
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.register(sub)
+	context.AfterFunc(ctx, func() {
+		u.mu.Lock()
+		defer u.mu.Unlock()
+		delete(u.subscribers, sub)
+	})
+}
+
+// register needs u.mu held.
+func (u *updates) register(sub *subscriber) {
+	u.subscribers[sub] = struct{}{}
+	select {
+	case u.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (u *updates) watches() []*watch {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	var all []*watch
+	for sub := range u.subscribers {
+		for _, w := range sub.watches {
+			all = append(all, w)
+		}
+	}
+	return all
+}
+
+// run sleeps for as long as nobody subscribes or nothing is written.
+func (u *updates) run(ctx context.Context) {
+	var changed <-chan struct{}
+	var retry <-chan time.Time
+	for {
+		stale := true
+		select {
+		case <-ctx.Done():
+			return
+		case <-u.wake:
+		case <-changed:
+		case <-retry:
+			stale = false
+		}
+		watches := u.watches()
+		if len(watches) == 0 {
+			changed, retry = nil, nil
+			continue
+		}
+		started := time.Now()
+		if stale {
+			changed = u.engine.Changed()
+			u.compare(ctx, watches)
+		}
+		if retry = nil; !tell(watches) {
+			retry = time.After(updatePause)
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(max(updatePause, restRatio*time.Since(started))):
+		}
+	}
+}
+
+// compare marks the watches whose resource has changed. It reads each resource
+// once for all of one owner's subscribers. One that cannot be read now is tried
+// again at the next write, which a worker's heartbeat soon brings.
+func (u *updates) compare(ctx context.Context, watches []*watch) {
+	type view struct{ owner, uri string }
+	seen := map[view]string{}
+	for _, w := range watches {
+		key := view{w.subscriber.exchange.owner, w.address.uri()}
+		fingerprint, ok := seen[key]
+		if !ok {
+			var err error
+			if fingerprint, err = w.address.fingerprint(ctx); err != nil {
+				if ctx.Err() == nil {
+					u.logger.Warn("cannot check a resource for changes", "uri", w.uri, "error", err)
+				}
+				continue
+			}
+			seen[key] = fingerprint
+		}
+		if fingerprint != w.fingerprint {
+			w.fingerprint, w.owed = fingerprint, true
+		}
+	}
+}
+
+// tell never waits for a client. An update that finds no room stays owed, and
+// later changes merge into it.
+func tell(watches []*watch) (allTold bool) {
+	allTold = true
+	for _, w := range watches {
+		if w.owed {
+			w.owed = !w.subscriber.offer(w.uri)
+			allTold = allTold && !w.owed
+		}
+	}
+	return allTold
+}
+
+func (sub *subscriber) offer(uri string) bool {
+	update := mcp.JSONRPCNotification{JSONRPC: mcp.JSONRPC_VERSION}
+	update.Method = mcp.MethodNotificationResourceUpdated
+	update.Params.AdditionalFields = map[string]any{"uri": uri}
+	if sub.listenID != nil {
+		if !sub.exchange.acknowledged.Load() {
+			return false
+		}
+		update.Params.Meta = map[string]any{mcp.MetaKeySubscriptionID: sub.listenID}
+	}
+	// mcp-go drops its own messages when the queue is full, so leave it half.
+	if len(sub.queue) >= cap(sub.queue)/2 {
+		return false
+	}
+	select {
+	case sub.queue <- update:
+		return true
+	default:
+		return false
+	}
+}
