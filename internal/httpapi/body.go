@@ -1,0 +1,161 @@
+package httpapi
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"reflect"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"warmhub-mcp/internal/textfile"
+	"warmhub-mcp/schemas"
+)
+
+// envelopeDepth is how far below the root a payload can start: a batch's
+// object, its list, and an event. The engine holds each payload to the exact limit.
+const envelopeDepth = 3
+
+// The decoder is encoding/json/v2's, which reads a body in one pass and says
+// where a fault is. A payload may repeat names and hold lone surrogates: it is
+// not ours to judge.
+var (
+	leniently = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	strictly  = json.JoinOptions(leniently, json.RejectUnknownMembers(true), json.WithUnmarshalers(json.JoinUnmarshalers(
+		boundedList[schemas.EventInput]("events", schemas.MaxBatchEvents),
+		boundedList[schemas.JSON]("operations", schemas.MaxCommitOperations),
+	)))
+)
+
+// boundedList stops at the limit. Decoded whole, 8 MiB of "{}," would take hundreds of megabytes.
+func boundedList[T any](field string, limit int) *json.Unmarshalers {
+	return json.UnmarshalFromFunc(func(in *jsontext.Decoder, list *[]T) error {
+		if in.PeekKind() != '[' {
+			return errors.ErrUnsupported // the default decoding names the wrong type
+		}
+		_, err := in.ReadToken()
+		for *list = nil; err == nil && in.PeekKind() != ']'; {
+			if len(*list) == limit {
+				return schemas.Invalid("%s has more than the limit of %d", field, limit).WithHint("Split the request.")
+			}
+			*list = append(*list, *new(T))
+			err = json.UnmarshalDecode(in, &(*list)[len(*list)-1])
+		}
+		if err == nil {
+			_, err = in.ReadToken()
+		}
+		return err
+	})
+}
+
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+const maxPooledBytes = 256 << 10
+
+// decodeBody reads JSON whatever the Content-Type says, since curl -d calls it a form.
+func decodeBody(r *http.Request, into any, options json.Options) error {
+	buffer := buffers.Get().(*bytes.Buffer)
+	defer func() {
+		if buffer.Reset(); buffer.Cap() <= maxPooledBytes {
+			buffers.Put(buffer)
+		}
+	}()
+	if err := readBody(r, buffer); err != nil {
+		return err
+	}
+	text, err := textfile.Decode(buffer.Bytes())
+	switch {
+	case err != nil:
+		return schemas.Invalid("the body: %v", err)
+	case len(bytes.TrimSpace(text)) == 0:
+		return schemas.Invalid("the body is empty").WithHint("Send a JSON object; /openapi.json describes it.")
+	case schemas.TooDeep(text, schemas.MaxJSONDepth+envelopeDepth):
+		return schemas.Invalid("the body is nested deeper than the limit of %d", schemas.MaxJSONDepth)
+	}
+	if err := json.Unmarshal(text, into, options); err != nil {
+		return explain(err, text)
+	}
+	return nil
+}
+
+var errTooLarge = withStatus(http.StatusRequestEntityTooLarge,
+	schemas.Invalid("the body is larger than the limit of 8 MiB").WithHint("Split the request."))
+
+func readBody(r *http.Request, into *bytes.Buffer) error {
+	if coding := r.Header.Get("Content-Encoding"); coding != "" && !strings.EqualFold(coding, "identity") {
+		return withStatus(http.StatusUnsupportedMediaType,
+			schemas.Invalid("Content-Encoding %q is not supported", schemas.Excerpt(coding)).WithHint("Send the body uncompressed."))
+	}
+	if r.ContentLength > schemas.MaxRequestBytes {
+		return errTooLarge
+	}
+	// Room for the rest is made only once the start has come, and with it the leave to hold that much.
+	limited := io.LimitedReader{R: r.Body, N: smallBodyBytes + 1}
+	_, err := into.ReadFrom(&limited)
+	if err == nil && limited.N == 0 {
+		into.Grow(max(int(r.ContentLength)-into.Len(), 0) + bytes.MinRead)
+		limited.N = schemas.MaxRequestBytes - smallBodyBytes
+		_, err = into.ReadFrom(&limited)
+	}
+	switch {
+	case into.Len() > schemas.MaxRequestBytes:
+		return errTooLarge
+	case err == nil, errors.Is(err, errBusy):
+		return err
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return withStatus(http.StatusRequestTimeout, schemas.Invalid("the body did not arrive in time").WithHint("Nothing was stored; send it again."))
+	}
+	return schemas.Invalid("the body broke off after %d bytes", into.Len()).WithHint("Nothing was stored; send it again.")
+}
+
+// explain turns the decoder's error into one that names the place in the caller's terms.
+func explain(err error, text []byte) error {
+	if refusal, ok := errors.AsType[*schemas.Error](err); ok {
+		return refusal
+	}
+	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		before := text[:min(int(syntax.ByteOffset), len(text))]
+		line, column := 1+bytes.Count(before, []byte("\n")), len(before)-bytes.LastIndexByte(before, '\n')
+		return schemas.Invalid("the body is not JSON: line %d, column %d: %s", line, column, schemas.Excerpt(fmt.Sprint(syntax.Err))).
+			WithHint(`Send one JSON object. Several events go to /events/batch as {"events":[…]}.`)
+	}
+	meaning, ok := errors.AsType[*json.SemanticError](err)
+	if !ok || meaning.GoType == nil {
+		return err
+	}
+	field := fieldPath(meaning.JSONPointer)
+	if errors.Is(err, json.ErrUnknownName) {
+		return unknownName("field", field, meaning.JSONPointer.LastToken(), meaning.GoType)
+	}
+	wanted := "an object"
+	switch meaning.GoType.Kind() {
+	case reflect.String:
+		wanted = "a string"
+	case reflect.Slice:
+		wanted = "a list"
+	}
+	return schemas.Invalid("%s must be %s", field, wanted).WithHint("/openapi.json describes the body.")
+}
+
+// fieldPath writes /events/3/data as events[3].data.
+func fieldPath(pointer jsontext.Pointer) string {
+	if pointer == "" {
+		return "the body"
+	}
+	var path string
+	for token := range pointer.Tokens() {
+		if _, err := strconv.Atoi(token); err == nil && path != "" {
+			path += "[" + token + "]"
+		} else {
+			path += "." + token
+		}
+	}
+	return schemas.Excerpt(path[1:])
+}
