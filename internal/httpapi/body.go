@@ -38,7 +38,7 @@ var (
 func boundedList[T any](field string, limit int) *json.Unmarshalers {
 	return json.UnmarshalFromFunc(func(in *jsontext.Decoder, list *[]T) error {
 		if in.PeekKind() != '[' {
-			return errors.ErrUnsupported // the default decoding names the wrong type
+			return json.SkipFunc // the default decoding names the wrong type
 		}
 		_, err := in.ReadToken()
 		for *list = nil; err == nil && in.PeekKind() != ']'; {
