@@ -26,6 +26,9 @@ func (tx *Tx) DueRuns(queue *Queue, stage Stage, by schemas.Time, n int) ([]*Run
 			return nil, err
 		}
 		runs = pointers(stored)
+		for _, run := range runs {
+			run.smooth = run.untroubled()
+		}
 	}
 	for _, run := range tx.newRuns[queue.SubscriptionID] {
 		if len(runs) < n && run.Stage() == stage && run.DueAt <= by {
@@ -41,6 +44,33 @@ func pointers[T any](items []T) []*T {
 		each[i] = &items[i]
 	}
 	return each
+}
+
+// CurrentRuns returns, by Seq, the present state of runs that this process
+// claimed, so that it can record their results. Their queues must be locked.
+func (tx *Tx) CurrentRuns(claimed []*Run) (map[int64]*Run, error) {
+	current := make(map[int64]*Run, len(claimed))
+	var stale []int64
+	for _, run := range claimed {
+		if queue := tx.queues[run.SubscriptionID]; queue != nil && run.storedStage == StageSending && run.overtaken == queue.overtaken {
+			current[run.Seq] = new(*run) // a copy, in case the transaction is undone
+		} else {
+			stale = append(stale, run.Seq)
+		}
+	}
+	if len(stale) > 0 {
+		stored, err := all(tx.direct, runFields, selectRuns+" WHERE seq"+tx.dialect.inList, tx.dialect.list(stale))
+		if err != nil {
+			return nil, err
+		}
+		for _, run := range pointers(stored) {
+			current[run.Seq] = run
+		}
+	}
+	for _, run := range current {
+		run.bySender = true
+	}
+	return current, nil
 }
 
 // NextDue is when the first of the queue's runs at a timed stage is due, or zero.

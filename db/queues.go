@@ -39,6 +39,9 @@ type QueueState struct {
 	Failures        int
 	LastSuccessAt   schemas.Time
 	DisabledAt      schemas.Time
+	// overtaken rises when a run is changed, by anyone but its sender, while its
+	// attempt is open. As long as it stands still, the sender's copy is current.
+	overtaken int64
 	// DeadLetters and Count are kept by SaveRun.
 	DeadLetters int
 	Count       [stageCount]int
@@ -59,8 +62,8 @@ func (q QueueState) Backlog() int {
 }
 
 const (
-	queueColumns = `version, state, wake_at, scheduled_at, next_start_micros, failures, last_success_at, disabled_at, dead_letters,
-		pending, replaying, retrying, testing, sending, processing, alerts, alerting`
+	queueColumns = `version, state, wake_at, scheduled_at, next_start_micros, failures, last_success_at, disabled_at,
+		overtaken, dead_letters, pending, replaying, retrying, testing, sending, processing, alerts, alerting`
 	selectQueues = "SELECT " + queueColumns + ", subscription_id FROM queues"
 	// backlogSum is Backlog in SQL, on the table queues named q.
 	backlogSum = "(q.pending + q.replaying + q.retrying + q.testing + q.sending + q.processing)"
@@ -69,8 +72,9 @@ const (
 var updateQueue = update("queues", queueColumns, "subscription_id")
 
 func queueFields(q *QueueState) []any {
-	fields := make([]any, 0, 9+stageCount)
-	fields = append(fields, &q.Version, &q.State, &q.WakeAt, &q.ScheduledAt, &q.NextStartMicros, &q.Failures, &q.LastSuccessAt, &q.DisabledAt, &q.DeadLetters)
+	fields := make([]any, 0, 10+stageCount)
+	fields = append(fields, &q.Version, &q.State, &q.WakeAt, &q.ScheduledAt, &q.NextStartMicros, &q.Failures, &q.LastSuccessAt, &q.DisabledAt,
+		&q.overtaken, &q.DeadLetters)
 	for stage := StagePending; stage < stageCount; stage++ {
 		fields = append(fields, &q.Count[stage])
 	}

@@ -49,6 +49,11 @@ type Run struct {
 	storedStage      Stage
 	storedResolution schemas.Resolution
 	unsaved          bool
+	// smooth says that the stored row is known to have no troubleColumns set.
+	smooth bool
+	// bySender marks the copy that records an attempt; overtaken is the queue's when it was claimed.
+	bySender  bool
+	overtaken int64
 }
 
 // Stage says what the run is waiting for.
@@ -77,25 +82,40 @@ func (r *Run) Stage() Stage {
 func (r *Run) Position() Position { return Position{r.CreatedAt, r.Seq} }
 
 const (
-	runStateColumns = `stage, status, open_exchange, worker_id, attempt_count, lost_attempts, max_attempts, first_attempt_at, due_at,
-		callback, error_code, error_message, fallback, alert_count, earlier_alerts, ended_at,
-		resolution, replaced_by, dismiss_reason, cause, answer_key, failure_seq, updated_at`
-	runColumns = runStateColumns + `, seq, id, repo_id, subscription_id, subscription_name, event_seq, event_id, event_type, trace_id,
+	// A run that succeeds at once changes only progressColumns. Leaving the others
+	// out of its UPDATE spares the indexes on them.
+	progressColumns = "stage, status, open_exchange, worker_id, attempt_count, max_attempts, first_attempt_at, due_at, ended_at, updated_at"
+	troubleColumns  = `lost_attempts, callback, error_code, error_message, fallback, alert_count, earlier_alerts,
+		resolution, replaced_by, dismiss_reason, cause, answer_key, failure_seq`
+	runStateColumns = troubleColumns + ", " + progressColumns
+	runColumns      = runStateColumns + `, seq, id, repo_id, subscription_id, subscription_name, event_seq, event_id, event_type, trace_id,
 		size, is_test, is_canary, retry_of, replay_id, created_at, shapes, matched`
 	readRunColumns = runColumns + ", resolution"
 	selectRuns     = "SELECT " + readRunColumns + " FROM runs"
 )
 
 var (
-	insertRun = insertInto("runs", runColumns)
-	updateRun = update("runs", runStateColumns, "seq")
+	insertRun      = insertInto("runs", runColumns)
+	updateRun      = update("runs", runStateColumns, "seq")
+	updateProgress = update("runs", progressColumns, "seq")
 )
+
+// appendProgressFields adds progressColumns and then seq.
+func appendProgressFields(fields []any, r *Run) []any {
+	return append(fields, &r.storedStage, &r.Status, &r.Open, &r.WorkerID, &r.AttemptCount, &r.MaxAttempts,
+		&r.FirstAttemptAt, &r.DueAt, &r.EndedAt, &r.UpdatedAt, &r.Seq)
+}
 
 // runStateFields are runStateColumns and then seq.
 func runStateFields(r *Run) []any {
-	return append(make([]any, 0, 41), &r.storedStage, &r.Status, &r.Open, &r.WorkerID, &r.AttemptCount, &r.LostAttempts, &r.MaxAttempts,
-		&r.FirstAttemptAt, &r.DueAt, &r.Callback, &r.ErrorCode, &r.ErrorMessage, &r.Fallback, &r.AlertCount, &r.EarlierAlerts, &r.EndedAt,
-		&r.Resolution, &r.ReplacedBy, &r.DismissReason, &r.Cause, &r.AnswerKey, &r.FailureSeq, &r.UpdatedAt, &r.Seq)
+	return appendProgressFields(append(make([]any, 0, 41), &r.LostAttempts, &r.Callback, &r.ErrorCode, &r.ErrorMessage, &r.Fallback, &r.AlertCount,
+		&r.EarlierAlerts, &r.Resolution, &r.ReplacedBy, &r.DismissReason, &r.Cause, &r.AnswerKey, &r.FailureSeq), r)
+}
+
+// untroubled reports whether every one of troubleColumns is empty.
+func (r *Run) untroubled() bool {
+	return r.LostAttempts == 0 && r.Callback == "" && r.ErrorCode == "" && r.ErrorMessage == "" && r.Fallback == "" && r.AlertCount == 0 &&
+		r.EarlierAlerts == 0 && r.Resolution == "" && r.ReplacedBy == "" && r.DismissReason == "" && r.Cause == "" && r.AnswerKey == "" && r.FailureSeq == 0
 }
 
 func plainRunFields(r *Run) []any {
@@ -143,7 +163,7 @@ func (tx *Tx) insertRun(run *Run) error {
 	if err := tx.recount(run); err != nil {
 		return err
 	}
-	run.unsaved = false
+	run.unsaved, run.smooth = false, run.untroubled()
 	return tx.execDirect(insertRun, append(plainRunFields(run), jsonText(run.Shapes, len(run.Shapes)), jsonText(run.Matched, len(run.Matched)))...)
 }
 
@@ -153,6 +173,10 @@ func (tx *Tx) SaveRun(run *Run) error {
 	run.UpdatedAt = tx.Now
 	if err := tx.recount(run); err != nil || run.unsaved {
 		return err
+	}
+	wasSmooth := run.smooth
+	if run.smooth = run.untroubled(); run.smooth && wasSmooth {
+		return tx.execDirect(updateProgress, appendProgressFields(nil, run)...)
 	}
 	return tx.execDirect(updateRun, runStateFields(run)...)
 }
@@ -166,6 +190,11 @@ func (tx *Tx) recount(run *Run) error {
 	stage := run.Stage()
 	if !queue.Scheduled {
 		queue.WakeAt = tx.Now
+	}
+	if run.storedStage != StageSending {
+		run.overtaken = queue.overtaken
+	} else if !run.bySender && !run.unsaved {
+		queue.overtaken++
 	}
 	queue.Count[run.storedStage]--
 	queue.Count[stage]++
@@ -205,15 +234,4 @@ func (tx *Tx) LockRun(id string) (*Run, error) {
 		return nil, err
 	}
 	return tx.FindRun(id) // it may have changed before the lock was ours
-}
-
-// StoredRuns returns those that earlier transactions stored, by Seq. Their
-// queues must be locked.
-func (tx *Tx) StoredRuns(seqs []int64) (map[int64]*Run, error) {
-	runs, err := all(tx.direct, runFields, selectRuns+" WHERE seq"+tx.dialect.inList, tx.dialect.list(seqs))
-	bySeq := make(map[int64]*Run, len(runs))
-	for i := range runs {
-		bySeq[runs[i].Seq] = &runs[i]
-	}
-	return bySeq, err
 }

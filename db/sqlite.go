@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"math/rand/v2"
 	"strconv"
 	"time"
 
@@ -34,7 +33,6 @@ var sqliteDialect = dialect{
 
 type sqliteBackend struct {
 	readers *sql.DB
-	writers *sql.DB
 	writer  *sqliteSession
 }
 
@@ -61,10 +59,7 @@ func scanAll(rows *sql.Rows, scan func(row) error) error {
 }
 
 func (b *sqliteBackend) close() error {
-	for _, statement := range b.writer.statements {
-		_ = statement.Close() // closing the connection reports anything that matters
-	}
-	return errors.Join(b.readers.Close(), b.writer.conn.Close(), b.writers.Close())
+	return errors.Join(b.readers.Close(), b.writer.close())
 }
 
 func sqliteCode(err error) int {
@@ -89,68 +84,4 @@ func (*sqliteBackend) classify(err error) trouble {
 		return unavailable("the database file is damaged", "Run warmhub-mcp doctor, and restore a backup.")
 	}
 	return trouble{}
-}
-
-// sqliteSession is the writing connection, with each statement prepared once.
-type sqliteSession struct {
-	conn        *sql.Conn
-	statements  map[string]*sql.Stmt
-	dataVersion int64
-}
-
-func (s *sqliteSession) prepared(query string) (*sql.Stmt, error) {
-	statement, ok := s.statements[query]
-	if ok {
-		return statement, nil
-	}
-	statement, err := s.conn.PrepareContext(context.Background(), query)
-	if err == nil {
-		s.statements[query] = statement
-	}
-	return statement, err
-}
-
-func (s *sqliteSession) exec(query string, args []any) error {
-	statement, err := s.prepared(query)
-	if err == nil {
-		_, err = statement.Exec(args...)
-	}
-	return err
-}
-
-func (s *sqliteSession) query(_ context.Context, query string, args []any, scan func(row) error) error {
-	statement, err := s.prepared(query)
-	if err != nil {
-		return err
-	}
-	rows, err := statement.Query(args...)
-	if err != nil {
-		return err
-	}
-	return scanAll(rows, scan)
-}
-
-// begin polls for the lock itself. SQLite's own handler backs off to 100 ms, and
-// would starve behind a busy process whose lock is free for microseconds.
-func (s *sqliteSession) begin([]string) error {
-	start := time.Now()
-	for {
-		err := s.exec("BEGIN IMMEDIATE", nil)
-		waited := time.Since(start)
-		if sqliteCode(err) != sqlite3.SQLITE_BUSY || waited > lockPatience {
-			return err
-		}
-		time.Sleep(rand.N(time.Millisecond + waited/1000))
-	}
-}
-
-func (s *sqliteSession) commit() error { return s.exec("COMMIT", nil) }
-
-// rollback fails only when SQLite has already rolled back by itself.
-func (s *sqliteSession) rollback() { _ = s.exec("ROLLBACK", nil) }
-
-func (s *sqliteSession) othersWrote() bool {
-	before := s.dataVersion
-	err := s.query(context.Background(), "PRAGMA data_version", nil, func(r row) error { return r.Scan(&s.dataVersion) })
-	return err == nil && s.dataVersion != before
 }

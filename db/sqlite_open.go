@@ -36,31 +36,27 @@ func openSQLite(ctx context.Context, location string) (*sqliteBackend, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open database %s: %w", location, err)
 	}
-	backend, err := connectSQLite(ctx, path)
+	backend, err := connectSQLite(path)
 	if err != nil {
 		return nil, fmt.Errorf("open database %s: %w", location, err)
 	}
 	return backend, nil
 }
 
-func connectSQLite(ctx context.Context, path string) (*sqliteBackend, error) {
+func connectSQLite(path string) (*sqliteBackend, error) {
 	readers, err := sql.Open("sqlite", sqliteDSN(path, "rw", waitForLocks, "query_only(1)"))
 	if err != nil {
 		return nil, err
 	}
 	readers.SetMaxOpenConns(8)
 	readers.SetMaxIdleConns(4)
-	writers, err := sql.Open("sqlite", sqliteDSN(path, "rw", waitForLocks,
+	conn, err := readers.Driver().Open(sqliteDSN(path, "rw", waitForLocks,
 		"synchronous(FULL)", "fullfsync(1)", "cache_size(-8000)", "journal_size_limit(33554432)"))
 	if err != nil {
 		return nil, errors.Join(err, readers.Close())
 	}
-	conn, err := writers.Conn(ctx)
-	if err != nil {
-		return nil, errors.Join(err, readers.Close(), writers.Close())
-	}
-	backend := &sqliteBackend{readers, writers, &sqliteSession{conn: conn, statements: map[string]*sql.Stmt{}}}
-	if _, err := conn.ExecContext(ctx, "PRAGMA busy_timeout = 0"); err != nil { // begin does the waiting
+	backend := &sqliteBackend{readers, &sqliteSession{conn: conn, statements: map[string]sqliteStatement{}}}
+	if err := backend.writer.exec("PRAGMA busy_timeout = 0", nil); err != nil { // begin does the waiting
 		return nil, errors.Join(err, backend.close())
 	}
 	return backend, nil

@@ -16,6 +16,9 @@ import (
 
 const (
 	maxBatchJobs = 512
+	// batchChanges ends a transaction after about a hundred events. A longer one
+	// saves little more, and holds up every result and claim behind it.
+	batchChanges = 400
 	// pollInterval is how soon another process's commit is noticed.
 	pollInterval = 150 * time.Millisecond
 	maxRetries   = 10
@@ -178,13 +181,17 @@ func (w *writer) gather(batch []*job) []*job {
 // again, so that one bad item fails alone.
 func (w *writer) commit(batch []*job, turn func(*Tx) error) {
 	for retries := 0; len(batch) > 0 || turn != nil; {
-		culprit, err := w.try(batch, turn)
+		reached, err := w.try(batch, turn)
 		if err == nil {
-			for _, j := range batch {
+			for _, j := range batch[:reached] {
 				close(j.done)
 			}
-			return
+			if batch, retries = batch[reached:], 0; len(batch) == 0 {
+				return
+			}
+			continue
 		}
+		culprit := reached
 		trouble := w.backend.classify(err)
 		switch {
 		case trouble.retry && retries < maxRetries:
@@ -225,8 +232,9 @@ const (
 	atEnd   = -2
 )
 
-// try makes one transaction. On failure it names the job that failed.
-func (w *writer) try(batch []*job, turn func(*Tx) error) (culprit int, err error) {
+// try makes one transaction of the batch's first jobs, and returns how many that
+// was. On failure it returns the index of the job that failed, atBegin or atEnd.
+func (w *writer) try(batch []*job, turn func(*Tx) error) (reached int, err error) {
 	session := w.backend.session()
 	var orgs []string
 	for _, j := range batch {
@@ -244,12 +252,12 @@ func (w *writer) try(batch []*job, turn func(*Tx) error) (culprit int, err error
 			runAll(tx.onRollback)
 		}
 	}()
-	for i, j := range batch {
-		before := tx.changes
+	for ; reached < len(batch) && tx.changes < batchChanges; reached++ {
+		j, before := batch[reached], tx.changes
 		j.err = contain(j.work, tx)
 		// A refusal that changed nothing need not disturb the others.
 		if _, refused := errors.AsType[*schemas.Error](j.err); j.err != nil && (!refused || tx.changes != before) {
-			return i, j.err
+			return reached, j.err
 		}
 	}
 	if turn != nil {
@@ -267,7 +275,7 @@ func (w *writer) try(batch []*job, turn func(*Tx) error) (culprit int, err error
 	if tx.changes > 0 {
 		w.announce()
 	}
-	return 0, nil
+	return reached, nil
 }
 
 // contain keeps one job's panic from ending every delivery in the process.

@@ -23,14 +23,14 @@ func (t *turn) recordFinished() error {
 		t.recorded = t.recorded[:recordsPerTurn]
 		t.tx.OnCommit(t.e.store.Kick)
 	}
-	subscriptions, seqs := make([]int64, len(t.recorded)), make([]int64, len(t.recorded))
+	subscriptions, claimed := make([]int64, len(t.recorded)), make([]*db.Run, len(t.recorded))
 	for i, x := range t.recorded {
-		subscriptions[i], seqs[i] = x.ep.ID, x.run.Seq
+		subscriptions[i], claimed[i] = x.ep.ID, x.run
 	}
 	if err := t.tx.LockQueues(subscriptions); err != nil || len(t.recorded) == 0 {
 		return err
 	}
-	runs, err := t.tx.StoredRuns(seqs)
+	runs, err := t.tx.CurrentRuns(claimed)
 	if err != nil {
 		return err
 	}

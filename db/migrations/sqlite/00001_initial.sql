@@ -98,6 +98,7 @@ CREATE TABLE queues (
   failures          INTEGER NOT NULL DEFAULT 0,
   last_success_at   INTEGER NOT NULL DEFAULT 0,
   disabled_at       INTEGER NOT NULL DEFAULT 0,
+  overtaken         INTEGER NOT NULL DEFAULT 0,
   dead_letters      INTEGER NOT NULL DEFAULT 0,
   pending           INTEGER NOT NULL DEFAULT 0,
   replaying         INTEGER NOT NULL DEFAULT 0,
