@@ -46,6 +46,7 @@ func (tx *Tx) ReplaceAttempt(runSeq int64, kind schemas.Exchange, a schemas.Atte
 // the given number, oldest first.
 func (r Reader) Attempts(runSeq int64, kind schemas.Exchange, after, n int) ([]schemas.Attempt, error) {
 	base := attemptID(runSeq, kind, 0)
+	after = min(max(after, 0), alertBit) // it comes from a cursor, and must not reach into another run's ids
 	return all(r, func(a *schemas.Attempt) []any {
 		return append(plainAttemptFields(a), fromJSON{&a.ResponseHeaders}, fromJSON{&a.Redirects}, &a.Attempt)
 	}, "SELECT "+attemptColumns+", id - ? FROM attempts WHERE id > ? AND id < ? ORDER BY id"+limit, base, base+int64(after), base+alertBit, n)
