@@ -121,7 +121,7 @@ func (v queueVisit) startAttempts() error {
 		if v.tx.Waiting(queue, stage) == 0 {
 			continue
 		}
-		due, err := v.tx.NextDue(queue, stage)
+		due, err := v.nextDue(stage)
 		if err != nil {
 			return err
 		}
@@ -146,6 +146,35 @@ func (v queueVisit) nextInOrder() ([]db.Stage, error) {
 	return nil, nil
 }
 
+// retriesInOrder reports whether the stage's earliest run goes first even if a
+// later one is due sooner. Several wait there after ordered is switched on, or
+// when a callback revives a run.
+func (v queueVisit) retriesInOrder(stage db.Stage) bool {
+	return stage == db.StageRetry && *v.ep.effective.Ordered
+}
+
+func (v queueVisit) dueRuns(stage db.Stage, n int) ([]*db.Run, error) {
+	if !v.retriesInOrder(stage) {
+		return v.tx.DueRuns(v.queue, stage, v.tx.Now, n)
+	}
+	run, err := v.tx.OldestRun(v.queue, stage)
+	if run == nil || run.DueAt > v.tx.Now {
+		return nil, err
+	}
+	return []*db.Run{run}, nil
+}
+
+func (v queueVisit) nextDue(stage db.Stage) (schemas.Time, error) {
+	if !v.retriesInOrder(stage) {
+		return v.tx.NextDue(v.queue, stage)
+	}
+	run, err := v.tx.OldestRun(v.queue, stage)
+	if run == nil {
+		return 0, err
+	}
+	return run.DueAt, nil
+}
+
 // start claims up to n due runs at a stage. crowded means that this process had
 // no room for all of them; it then asks any process to look again soon.
 func (v queueVisit) start(stage db.Stage, n int) (started int, crowded bool, err error) {
@@ -157,7 +186,7 @@ func (v queueVisit) start(stage db.Stage, n int) (started int, crowded bool, err
 		step, inFlight = lifecycle.Step.StartAlert, &v.queue.Count[db.StageAlerting]
 	}
 	room := v.planned.room(*inFlight)
-	runs, err := v.tx.DueRuns(v.queue, stage, v.tx.Now, min(n, room+1))
+	runs, err := v.dueRuns(stage, min(n, room+1))
 	if err != nil {
 		return 0, false, err
 	}
