@@ -92,7 +92,20 @@ func NewPolicy(preset string, retry *schemas.Retry) (Policy, error) {
 		err = schemas.Invalid("retry.disableAfterNoSuccess has no effect without retry.disableAfterFailures").
 			WithHint("A subscription is disabled when both hold. Set disableAfterFailures, to 1 if time alone should decide.")
 	}
+	if err == nil && retry.MaxWindow == "" && policy.outlastsWindow() {
+		err = schemas.Invalid("retry: %d attempts do not fit in the %d days that retryPolicy %s allows", policy.MaxAttempts, policy.MaxWindow/day, preset).
+			WithHint(`Set retry.maxWindow too; "0s" is no limit.`)
+	}
 	return policy, err
+}
+
+// outlastsWindow reports whether the waits alone keep the last attempt from being made.
+func (p Policy) outlastsWindow() bool {
+	var total time.Duration
+	for attempts := 1; attempts < p.MaxAttempts && total <= p.MaxWindow; attempts++ {
+		total += p.Wait(attempts, 0, 0.5)
+	}
+	return p.MaxWindow > 0 && total > p.MaxWindow
 }
 
 func (p *Policy) overrideDelays(delays []string) error {
