@@ -67,12 +67,16 @@ func (e *Engine) RetryRun(ctx context.Context, caller auth.Caller, args schemas.
 		case run.IsTest:
 			return nil, schemas.Errorf(schemas.CodeConflict, "runId: a test run is not retried").WithHint("Call warmhub_subscription_test again.")
 		case ep.DeletedAt != 0:
-			return nil, schemas.Errorf(schemas.CodeConflict, "subscription %q has been deleted", ep.Name).
-				WithHint("Create it again, then deliver the stored events with warmhub_event_backfill.")
+			return nil, subscriptionDeleted(ep.Name)
 		}
 		again := rerunOf(run)
 		return again, replace(tx, ep.subscription, run, again)
 	})
+}
+
+func subscriptionDeleted(name string) error {
+	return schemas.Errorf(schemas.CodeConflict, "subscription %q has been deleted", name).
+		WithHint("Create it again, then deliver the stored events with warmhub_event_backfill.")
 }
 
 func alreadyReplayed(run *db.Run) error {
@@ -114,6 +118,9 @@ func (e *Engine) Callback(ctx context.Context, caller auth.Caller, args schemas.
 		ep, _, err := e.catalog.endpoint(tx, run.SubscriptionID)
 		if err != nil {
 			return nil, err
+		}
+		if ep.DeletedAt != 0 && run.Status == schemas.StatusFailedTerminal && args.Status == schemas.CallbackRetryRequested {
+			return nil, subscriptionDeleted(ep.Name) // reviving it would close its dead letter and deliver nothing
 		}
 		// A long message is cut rather than refused: the status is what must not be lost.
 		message := webhook.Redact(schemas.Truncate(args.Message, schemas.MaxResponseBytes), ep.redact)
