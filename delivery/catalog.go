@@ -104,7 +104,11 @@ func (c *catalog) endpoint(tx *db.Tx, subscriptionID int64) (*endpoint, *db.Queu
 		if err != nil {
 			return nil, nil, err
 		}
-		c.unlock(ep, set, tx.Now)
+		settings, err := tx.Settings()
+		if err != nil {
+			return nil, nil, err
+		}
+		c.unlock(ep, set, settings[db.SettingKeyCheck], tx.Now)
 	}
 	c.endpoints[subscriptionID] = ep
 	tx.OnRollback(func() { delete(c.endpoints, subscriptionID) })
@@ -112,12 +116,12 @@ func (c *catalog) endpoint(tx *db.Tx, subscriptionID int64) (*endpoint, *db.Queu
 }
 
 // unlock gives the endpoint its credentials, or the reason it has none.
-func (c *catalog) unlock(ep *endpoint, set *db.CredentialSet, now schemas.Time) {
+func (c *catalog) unlock(ep *endpoint, set *db.CredentialSet, keyCheck string, now schemas.Time) {
 	var problem string
 	switch {
 	case set == nil:
 		problem = "no longer exists"
-	case c.vault == nil:
+	case c.vault == nil || c.vault.check != keyCheck: // the key may have been replaced since this process started
 		ep.needsKey, problem = true, "needs the secret key"
 	default:
 		var readable bool
