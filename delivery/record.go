@@ -71,10 +71,15 @@ func (e *Engine) closeExchange(tx *db.Tx, run *db.Run, result webhook.Result) er
 	if run.Open == schemas.ExchangeAlert {
 		return e.advance(tx, run, func(s lifecycle.Step) error { return s.AnswerAlert(attempt, result.RetryAfter) })
 	}
-	if wasSent := attempt.HTTPStatus != 0 || attempt.ErrorCode == schemas.FailureNetwork; wasSent && !run.IsTest {
+	if wasSent(attempt) && !run.IsTest {
 		tx.TimeAttempt(run.SubscriptionID, attempt.DurationMs)
 	}
 	return e.advanceOn(tx, run, attempt, func(s lifecycle.Step) error { return s.Answer(attempt, result.RetryAfter) })
+}
+
+// wasSent is false for an attempt that ended before it could try the network.
+func wasSent(attempt schemas.Attempt) bool {
+	return attempt.HTTPStatus != 0 || attempt.ErrorCode == schemas.FailureNetwork
 }
 
 func lostAttempt(number int, startedAt schemas.Time) schemas.Attempt {

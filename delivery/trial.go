@@ -73,6 +73,7 @@ func (e *Engine) awaitTest(ctx context.Context, caller auth.Caller, repo *db.Rep
 		attempts, err := r.Attempts(run.Seq, schemas.ExchangeAttempt, 0, 1)
 		if result.Hint = ""; len(attempts) > 0 {
 			result.Attempt = &attempts[0]
+			result.Sent = wasSent(attempts[0])
 			if result.Attempt.ResponseBody != "" {
 				result.Hint = untrustedNotice
 			}
