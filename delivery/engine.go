@@ -38,6 +38,7 @@ type Config struct {
 	Retention time.Duration
 	Version   string
 	Logger    *slog.Logger
+	Observers []Observer
 
 	// Tests replace the rest.
 	Clock    Clock

@@ -30,11 +30,14 @@ func (e *Engine) writeOne(ctx context.Context, caller auth.Caller, repo schemas.
 	if err != nil {
 		return result, err
 	}
-	err = e.store.Write(ctx, repo.OrgName, func(tx *db.Tx) (err error) {
-		result, err = e.appendEvent(tx, caller, repo, &d)
-		return err
+	drafts, results := []draft{d}, make([]schemas.WriteResult, 1)
+	err = e.observeWrite(repo, drafts, results, func() error {
+		return e.store.Write(ctx, repo.OrgName, func(tx *db.Tx) (err error) {
+			results[0], err = e.appendEvent(tx, caller, repo, &drafts[0])
+			return err
+		})
 	})
-	return result, err
+	return results[0], err
 }
 
 // PublishBatch stores typed events in order, all or nothing.
@@ -52,13 +55,15 @@ func (e *Engine) PublishBatch(ctx context.Context, caller auth.Caller, args sche
 		}
 	}
 	results := make([]schemas.WriteResult, len(drafts))
-	err = e.store.Write(ctx, args.OrgName, func(tx *db.Tx) (err error) {
-		for i := range drafts {
-			if results[i], err = e.appendEvent(tx, caller, args.Repo, &drafts[i]); err != nil {
-				return inBatch(i, err)
+	err = e.observeWrite(args.Repo, drafts, results, func() error {
+		return e.store.Write(ctx, args.OrgName, func(tx *db.Tx) (err error) {
+			for i := range drafts {
+				if results[i], err = e.appendEvent(tx, caller, args.Repo, &drafts[i]); err != nil {
+					return inBatch(i, err)
+				}
 			}
-		}
-		return nil
+			return nil
+		})
 	})
 	if err != nil {
 		return none, err

@@ -95,16 +95,18 @@ func originOf(r db.Reader, sub *subscription, event *db.Event) (origin, error) {
 func (d *dispatcher) send(x *exchange) {
 	now := d.e.config.Clock.Now()
 	request, failure := d.request(x, schemas.TimeOf(now))
-	if failure.ErrorCode == "" {
-		request.Now = now
-		x.result = x.network.client.Send(d.sending, request)
-		if x.result.HTTPStatus == 0 && d.sending.Err() != nil {
-			x.result.Attempt = lostAttempt(x.number, x.result.StartedAt)
+	d.e.observeSend(x, now, request.URL, request.Trace, func(trace schemas.TraceContext) {
+		if failure.ErrorCode == "" {
+			request.Now, request.Trace = now, trace
+			x.result = x.network.client.Send(d.sending, request)
+			if x.result.HTTPStatus == 0 && d.sending.Err() != nil {
+				x.result.Attempt = lostAttempt(x.number, x.result.StartedAt)
+			}
+		} else {
+			failure.Attempt, failure.StartedAt = x.number, schemas.TimeOf(now)
+			x.result.Attempt = failure
 		}
-	} else {
-		failure.Attempt, failure.StartedAt = x.number, schemas.TimeOf(now)
-		x.result.Attempt = failure
-	}
+	})
 	x.run.Event = nil // the result may have to wait for the disk; the payload need not
 	d.finish(x)
 }
