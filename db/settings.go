@@ -14,6 +14,9 @@ const (
 	SettingProxy         Setting = "proxy"
 	SettingPublicURL     Setting = "public_url"
 	SettingLastListener  Setting = "last_listener"
+	SettingRetention     Setting = "retention"
+	// SettingSweepAfter holds retention back for a while after it was shortened.
+	SettingSweepAfter Setting = "sweep_after"
 	// SettingKeyCheck recognises the secret key without giving it away.
 	SettingKeyCheck Setting = "key_check"
 )

@@ -34,8 +34,11 @@ type Config struct {
 	AllowNetworks            []string
 	CAFile, Proxy, PublicURL string
 
-	ReadOnly  bool
+	// Retention is remembered too. It must be zero unless the operator chose it,
+	// or a command run with the default would undo a server's longer one.
 	Retention time.Duration
+
+	ReadOnly  bool
 	Version   string
 	Logger    *slog.Logger
 	Observers []Observer
@@ -49,7 +52,6 @@ type Config struct {
 }
 
 func (c Config) withDefaults() Config {
-	c.Retention = cmp.Or(c.Retention, DefaultRetention)
 	c.Version = cmp.Or(c.Version, "dev")
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	c.Clock = cmp.Or[Clock](c.Clock, systemClock{})
@@ -98,6 +100,9 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 		e.catalog = newCatalog(e.vault)
 		err = e.remember(ctx, given)
 	}
+	if err == nil {
+		err = e.rememberRetention(ctx)
+	}
 	if err != nil {
 		return nil, errors.Join(err, e.Close())
 	}
@@ -125,9 +130,11 @@ func (e *Engine) Start(ctx context.Context, listenURL string) error {
 		return errors.New("the engine has already started")
 	}
 	shown := e.showSettings(network)
-	e.log.Info("delivering", "allowNetworks", shown.AllowNetworks, "caFile", shown.CAFile, "proxy", shown.Proxy, "publicUrl", shown.PublicURL)
+	e.log.Info("delivering", "allowNetworks", shown.AllowNetworks, "caFile", shown.CAFile, "proxy", shown.Proxy, "publicUrl", shown.PublicURL,
+		"retention", shown.Retention)
 	e.store.SetTurn(d.takeTurn)
 	e.background.Go(func() { d.heartbeat(e.running) })
+	e.startRetention()
 	return nil
 }
 

@@ -166,6 +166,7 @@ func (e *Engine) publicURL(n *network) string {
 func (e *Engine) showSettings(n *network) schemas.SharedSettings {
 	shown := schemas.SharedSettings{
 		AllowNetworks: splitList(n.settings[db.SettingAllowNetworks]), CAFile: n.settings[db.SettingCAFile], PublicURL: e.publicURL(n),
+		Retention: showDuration(retentionIn(n.settings)),
 	}
 	if proxy, err := url.Parse(n.settings[db.SettingProxy]); err == nil {
 		proxy.User = nil // the user alone may be the secret

@@ -49,6 +49,7 @@ type SharedSettings struct {
 	CAFile        string   `json:"caFile,omitempty"`
 	Proxy         string   `json:"proxy,omitempty"`
 	PublicURL     string   `json:"publicUrl"`
+	Retention     string   `json:"retention"`
 }
 
 type StatsArgs struct {
