@@ -83,11 +83,12 @@ func (tx *Tx) NextDue(queue *Queue, stage Stage) (schemas.Time, error) {
 }
 
 // OldestRun returns the queue's earliest stored run at a stage, tests aside, or nil.
+// "+ 0" keeps PostgreSQL from looking for it along the primary key, through all history.
 func (tx *Tx) OldestRun(queue *Queue, stage Stage) (*Run, error) {
 	if queue.Count[stage] == 0 {
 		return nil, nil
 	}
-	return first(tx.direct, runFields, selectRuns+" WHERE seq = (SELECT min(seq) FROM runs"+tx.dialect.indexedBy("runs_by_stage")+atStage+" AND NOT is_test)",
+	return first(tx.direct, runFields, selectRuns+" WHERE seq = (SELECT min(seq + 0) FROM runs"+tx.dialect.indexedBy("runs_by_stage")+atStage+" AND NOT is_test)",
 		queue.SubscriptionID, stage)
 }
 

@@ -115,9 +115,7 @@ func (tx *Tx) LockQueues(subscriptionIDs []int64) error {
 		return nil
 	}
 	slices.Sort(missing)
-	_, err := tx.holdQueues(selectQueues+" WHERE subscription_id"+tx.dialect.inList+" ORDER BY subscription_id"+tx.dialect.forUpdate,
-		tx.dialect.list(slices.Compact(missing)))
-	return err
+	return tx.lockInOrder(slices.Compact(missing))
 }
 
 func (tx *Tx) holdQueues(query string, args ...any) ([]*Queue, error) {
@@ -126,6 +124,7 @@ func (tx *Tx) holdQueues(query string, args ...any) ([]*Queue, error) {
 	for i, state := range states {
 		if tx.queues[state.SubscriptionID] == nil {
 			tx.queues[state.SubscriptionID] = &Queue{QueueState: state, saved: state}
+			tx.highestQueue = max(tx.highestQueue, state.SubscriptionID)
 		}
 		queues[i] = tx.queues[state.SubscriptionID]
 	}

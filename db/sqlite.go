@@ -40,6 +40,10 @@ func (b *sqliteBackend) dialect() *dialect { return &sqliteDialect }
 
 func (b *sqliteBackend) session() session { return b.writer }
 
+func (*sqliteBackend) nudges() <-chan struct{} { return nil }
+
+func (*sqliteBackend) clockOffset() time.Duration { return 0 }
+
 func (b *sqliteBackend) query(ctx context.Context, query string, args []any, scan func(row) error) error {
 	rows, err := b.readers.QueryContext(ctx, query, args...)
 	if err == nil {

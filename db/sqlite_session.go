@@ -165,3 +165,8 @@ func (s *sqliteSession) close() error {
 	}
 	return s.conn.Close()
 }
+
+func (*sqliteSession) sequence(counter) (int64, bool, error) { return 0, false, nil }
+
+// settle is never needed: a commit to a file is always answered.
+func (*sqliteSession) settle() (bool, error) { return false, errors.ErrUnsupported }

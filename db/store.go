@@ -5,7 +5,6 @@ package db
 import (
 	"context"
 	"log/slog"
-	"strings"
 	"time"
 )
 
@@ -16,9 +15,6 @@ type Options struct {
 	Logger   *slog.Logger
 }
 
-// IsFile reports whether a location names a SQLite file rather than a server.
-func IsFile(location string) bool { return !strings.Contains(location, "://") }
-
 // Store is an open database: a pool of readers and one writer.
 type Store struct {
 	backend backend
@@ -28,12 +24,23 @@ type Store struct {
 // Open opens the database, creating or migrating it when needed. One that is
 // damaged, is not ours or is newer than this program is refused untouched.
 func Open(ctx context.Context, opts Options) (*Store, error) {
-	backend, err := openSQLite(ctx, opts.Location)
+	backend, err := openBackend(ctx, opts.Location)
 	if err != nil {
 		return nil, err
 	}
 	return &Store{backend: backend, writer: startWriter(backend, opts)}, nil
 }
+
+func openBackend(ctx context.Context, location string) (backend, error) {
+	if IsFile(location) {
+		return openSQLite(ctx, location)
+	}
+	return openPostgres(ctx, location)
+}
+
+// ClockOffset is how far the database's clock is ahead of Options.Now. Every
+// stored time is on the database's clock, so that all nodes agree on what is due.
+func (s *Store) ClockOffset() time.Duration { return s.backend.clockOffset() }
 
 // Read returns a Reader of what is committed. Each query sees its own moment.
 func (s *Store) Read(ctx context.Context) Reader {
@@ -55,6 +62,9 @@ type backend interface {
 	session() session
 	// classify says what an error from this database means.
 	classify(err error) trouble
+	// nudges tells of other processes' commits sooner than othersWrote. It may be nil.
+	nudges() <-chan struct{}
+	clockOffset() time.Duration
 	close() error
 }
 
@@ -74,7 +84,11 @@ type session interface {
 	// exec may put the statement off until the next query or the commit, and
 	// report its error there.
 	exec(sql string, args []any) error
+	// sequence takes a number, where the counter is a sequence and not a row of counters.
+	sequence(name counter) (number int64, exists bool, err error)
+	// commit may fail with errInDoubt; settle then says whether it happened.
 	commit() error
+	settle() (committed bool, err error)
 	rollback()
 	// othersWrote reports whether another process has committed since the last call.
 	othersWrote() bool

@@ -23,6 +23,9 @@ type Tx struct {
 	direct  Reader
 	// changes rises with everything that a rollback would have to undo.
 	changes int
+	// order and highestQueue keep locks in order: see lockOrder.
+	order        *lockOrder
+	highestQueue int64
 
 	counters      map[counter]int64
 	repos         map[schemas.Repo]*Repo
@@ -101,9 +104,13 @@ const (
 	settingsCounter     counter = "settings"
 )
 
-// next takes a number. The counter stays locked until the commit, so numbers
-// become visible in order.
+// next takes a number. A counter's row stays locked until the commit, so its
+// numbers become visible in order. A sequence's do so only within one org.
 func (tx *Tx) next(name counter) (int64, error) {
+	if number, exists, err := tx.session.sequence(name); exists {
+		tx.changes++
+		return number, err
+	}
 	value, ok := tx.counters[name]
 	if !ok {
 		var err error
@@ -125,7 +132,7 @@ func (tx *Tx) saveCounters() error {
 	return nil
 }
 
-// last returns the highest number committed.
+// last returns the highest number committed, of a counter that is never a sequence.
 func (r Reader) last(name counter) (int64, error) {
 	return scalar[int64](r, "SELECT value FROM counters WHERE name = ?", name)
 }

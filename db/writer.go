@@ -49,6 +49,10 @@ type writer struct {
 	stopOnce sync.Once
 	turn     atomic.Pointer[func(*Tx) error]
 
+	// Only the writer's goroutine touches these two.
+	order   lockOrder
+	inDoubt *Tx
+
 	mu      sync.Mutex
 	changed chan struct{}
 }
@@ -99,12 +103,7 @@ func (w *writer) Write(ctx context.Context, org string, work func(*Tx) error) er
 func (w *writer) SetTurn(turn func(*Tx) error) { w.turn.Store(&turn) }
 
 // Kick asks for a turn, even if nothing else is waiting.
-func (w *writer) Kick() {
-	select {
-	case w.kicks <- struct{}{}:
-	default:
-	}
-}
+func (w *writer) Kick() { signal(w.kicks) }
 
 // Changed returns a channel that is closed at the next commit by any process.
 func (w *writer) Changed() <-chan struct{} {
@@ -140,6 +139,8 @@ func (w *writer) loop() {
 		case j := <-w.jobs:
 			batch = j.appendTo(batch)
 		case <-w.kicks:
+		case <-w.backend.nudges():
+			w.announce()
 		case <-poll.C:
 			if !w.backend.session().othersWrote() {
 				continue
@@ -180,13 +181,14 @@ func (w *writer) gather(batch []*job) []*job {
 // commit stores the batch. A job that fails is taken out and the rest run
 // again, so that one bad item fails alone.
 func (w *writer) commit(batch []*job, turn func(*Tx) error) {
-	for retries := 0; len(batch) > 0 || turn != nil; {
+	w.order = lockOrder{}
+	for retries, start := 0, time.Now(); len(batch) > 0 || turn != nil; {
 		reached, err := w.try(batch, turn)
 		if err == nil {
 			for _, j := range batch[:reached] {
 				close(j.done)
 			}
-			if batch, retries = batch[reached:], 0; len(batch) == 0 {
+			if batch, retries, start = batch[reached:], 0, time.Now(); len(batch) == 0 {
 				return
 			}
 			continue
@@ -194,13 +196,14 @@ func (w *writer) commit(batch []*job, turn func(*Tx) error) {
 		culprit := reached
 		trouble := w.backend.classify(err)
 		switch {
-		case trouble.retry && retries < maxRetries:
+		case errors.Is(err, errContested):
+		case trouble.retry && retries < maxRetries && time.Since(start) < lockPatience:
 			retries++
 			time.Sleep(time.Duration(retries*retries) * time.Millisecond)
-		case culprit >= 0:
+		case culprit >= 0 && !Transient(err):
 			w.fail(batch[culprit:culprit+1], err)
 			batch = slices.Delete(batch, culprit, culprit+1)
-		case culprit == atBegin:
+		case culprit != atEnd || errors.Is(err, errInDoubt):
 			w.log.Warn("cannot write to the database", "error", err)
 			w.fail(batch, err)
 			return
@@ -242,16 +245,29 @@ func (w *writer) try(batch []*job, turn func(*Tx) error) (reached int, err error
 			orgs = append(orgs, j.org)
 		}
 	}
+	if _, err := w.settle(); err != nil {
+		return atBegin, err
+	}
 	if err := session.begin(orgs); err != nil {
 		return atBegin, err
 	}
-	tx := newTx(session, w.backend.dialect(), schemas.TimeOf(w.now()))
-	defer func() {
-		if err != nil {
-			session.rollback()
-			runAll(tx.onRollback)
-		}
-	}()
+	tx := newTx(session, w.backend.dialect(), schemas.TimeOf(w.now().Add(w.backend.clockOffset())))
+	tx.order = &w.order
+	if reached, err = fill(tx, batch, turn); err != nil {
+		w.conclude(tx, false)
+		return reached, err
+	}
+	if err := w.commitTx(tx); err != nil {
+		return atEnd, err
+	}
+	return reached, nil
+}
+
+// fill does try's work between the beginning and the commit.
+func fill(tx *Tx, batch []*job, turn func(*Tx) error) (reached int, err error) {
+	if err := tx.LockQueues(tx.order.first); err != nil {
+		return atBegin, err
+	}
 	for ; reached < len(batch) && tx.changes < batchChanges; reached++ {
 		j, before := batch[reached], tx.changes
 		j.err = contain(j.work, tx)
@@ -267,13 +283,6 @@ func (w *writer) try(batch []*job, turn func(*Tx) error) (reached int, err error
 	}
 	if err := tx.finish(); err != nil {
 		return atEnd, err
-	}
-	if err := session.commit(); err != nil {
-		return atEnd, err
-	}
-	runAll(tx.onCommit)
-	if tx.changes > 0 {
-		w.announce()
 	}
 	return reached, nil
 }

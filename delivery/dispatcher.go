@@ -129,7 +129,7 @@ func (t *turn) committed(wake schemas.Time) {
 	}
 	d.stopAlarm()
 	if wake != 0 {
-		d.stopAlarm = d.e.config.Clock.At(wake.Std(), d.e.store.Kick)
+		d.stopAlarm = d.e.config.Clock.At(wake.Std().Add(-d.e.store.ClockOffset()), d.e.store.Kick)
 	}
 }
 
@@ -142,6 +142,9 @@ func (d *dispatcher) finish(x *exchange) {
 }
 
 func (d *dispatcher) bench(subscriptionID int64, err error) error {
+	if db.Transient(err) {
+		return err // not this subscription's doing
+	}
 	d.benched[subscriptionID] = time.Now().Add(lookAgain)
 	d.e.store.Kick()
 	return fmt.Errorf("subscription %d: %w", subscriptionID, err)

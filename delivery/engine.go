@@ -170,4 +170,6 @@ func (e *Engine) Ping(ctx context.Context) error {
 	return err
 }
 
-func (e *Engine) now() schemas.Time { return schemas.TimeOf(e.config.Clock.Now()) }
+func (e *Engine) now() schemas.Time {
+	return schemas.TimeOf(e.config.Clock.Now().Add(e.store.ClockOffset()))
+}

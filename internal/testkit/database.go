@@ -12,9 +12,17 @@ import (
 	"warmhub-mcp/db"
 )
 
-// NewDB returns the location of a migrated, empty database of the test's own.
+// NewDB returns the location of a migrated, empty database of the test's own: a
+// SQLite file, or with WARMHUB_TEST_DB=postgres a PostgreSQL schema.
 func NewDB(t testing.TB) string {
 	t.Helper()
+	if OnPostgres() {
+		location := NewPostgres(t)
+		if err := migrate(location); err != nil {
+			t.Fatal(err)
+		}
+		return location
+	}
 	content, err := emptyDatabase()
 	path := filepath.Join(t.TempDir(), "test.db")
 	if err == nil {
@@ -34,12 +42,16 @@ var emptyDatabase = sync.OnceValues(func() ([]byte, error) {
 	}
 	defer os.RemoveAll(folder)
 	path := filepath.Join(folder, "empty.db")
-	store, err := db.Open(context.Background(), db.Options{Location: path, Now: time.Now, Logger: slog.Default()})
-	if err != nil {
-		return nil, err
-	}
-	if err := store.Close(); err != nil {
+	if err := migrate(path); err != nil {
 		return nil, err
 	}
 	return os.ReadFile(path)
 })
+
+func migrate(location string) error {
+	store, err := db.Open(context.Background(), db.Options{Location: location, Now: time.Now, Logger: slog.Default()})
+	if err != nil {
+		return err
+	}
+	return store.Close()
+}

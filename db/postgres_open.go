@@ -1,0 +1,119 @@
+package db
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/pressly/goose/v3"
+)
+
+const (
+	applicationName = "warmhub-mcp"
+	maxReaders      = 8
+
+	// everyConnection has the server drop a node that has vanished. Compiling a
+	// query would take longer than any of ours runs.
+	everyConnection = `SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 1; SET tcp_keepalives_count = 3;
+		SET tcp_user_timeout = 8000; SET jit = off; SET random_page_cost = 1.1;`
+	// readerSettings plan each query for its own values, since one status or event type may be most of a table.
+	readerSettings = everyConnection + "SET plan_cache_mode = force_custom_plan; SET max_parallel_workers_per_gather = 0"
+)
+
+func openPostgres(ctx context.Context, location string) (*postgresBackend, error) {
+	backend, err := connectPostgres(ctx, location)
+	if err != nil {
+		return nil, fmt.Errorf("open database %s: %w", Describe(location), err)
+	}
+	return backend, nil
+}
+
+func connectPostgres(ctx context.Context, location string) (*postgresBackend, error) {
+	config, err := parsePostgres(location)
+	if err != nil {
+		return nil, err
+	}
+	schema, err := preparePostgres(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	poolConfig, err := pgxpool.ParseConfig(location)
+	if err != nil {
+		return nil, errors.New("the URL has a pool option that cannot be read")
+	}
+	poolConfig.ConnConfig, poolConfig.MaxConns = config, maxReaders
+	poolConfig.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		_, err := conn.Exec(ctx, readerSettings)
+		return err
+	}
+	b := &postgresBackend{config: config, schema: schema}
+	if b.readers, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), poolConfig); err != nil {
+		return nil, err
+	}
+	b.writer = &postgresSession{backend: b, id: rand.Int64()}
+	b.news = startNews(b)
+	return b, nil
+}
+
+// lockKey names an advisory lock. Those belong to a whole database, so the schema is part of the name.
+func lockKey(schema, name string) int64 {
+	hash := fnv.New64a()
+	fmt.Fprintf(hash, "%s\x00%s\x00%s", applicationName, schema, name)
+	return int64(hash.Sum64())
+}
+
+// preparePostgres brings the connection's schema to the current format, and returns its name.
+func preparePostgres(ctx context.Context, config *pgx.ConnConfig) (schema string, err error) {
+	pool := stdlib.OpenDB(*config)
+	defer pool.Close() // which also gives up the lock
+	pool.SetMaxOpenConns(1)
+
+	var encoding string
+	var version int
+	err = pool.QueryRowContext(ctx, "SELECT coalesce(current_schema(), ''), current_setting('server_encoding'), current_setting('server_version_num')::int").
+		Scan(&schema, &encoding, &version)
+	switch {
+	case err != nil:
+		return "", err
+	case schema == "":
+		return "", errors.New("search_path names no schema that exists and that this user may use; create it first")
+	case encoding != "UTF8":
+		return "", fmt.Errorf("its encoding is %s; create the database with ENCODING 'UTF8'", encoding)
+	case version < 14_00_00:
+		return "", errors.New("it needs PostgreSQL 14 or later")
+	}
+	if current, err := inspectPostgres(ctx, pool); err != nil || current {
+		return schema, err
+	}
+	if _, err := pool.ExecContext(ctx, everyConnection+fmt.Sprintf("SELECT pg_advisory_lock(%d)", lockKey(schema, "the migration"))); err != nil {
+		return "", err
+	}
+	if current, err := inspectPostgres(ctx, pool); err != nil || current {
+		return schema, err
+	}
+	return schema, migrate(ctx, pool, goose.DialectPostgres, "postgres")
+}
+
+// inspectPostgres reports whether the schema is ready for use, without changing it.
+func inspectPostgres(ctx context.Context, pool *sql.DB) (current bool, err error) {
+	var tables []string
+	err = pool.QueryRowContext(ctx, `SELECT coalesce(json_agg(relname ORDER BY relname), '[]') FROM pg_class c
+		WHERE relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema()) AND relkind IN ('r', 'p')
+		AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = c.oid AND deptype = 'e')`).Scan(fromJSON{&tables})
+	switch {
+	case err != nil:
+		return false, err
+	case slices.Contains(tables, versionTable) && slices.Contains(tables, commitsTable):
+		return isCurrent(ctx, pool, "postgres")
+	case len(tables) == 0 || slices.Equal(tables, []string{versionTable}): // new, or its first migration is under way
+		return false, nil
+	}
+	return false, fmt.Errorf("it holds another program's tables, such as %q; use an empty database, or name an empty schema with ?search_path=", tables[0])
+}

@@ -1,0 +1,237 @@
+package db
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+)
+
+const (
+	// writerSettings bound how long a stalled node keeps its locks, and never let an
+	// acknowledged commit be unsynced. Plans are made once and must suit a table of
+	// any size, so the planner is left with index lookups.
+	writerSettings = everyConnection + `SET idle_in_transaction_session_timeout = '3s'; SET lock_timeout = '4s';
+		SET default_transaction_isolation = 'read committed';
+		SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+		SET plan_cache_mode = force_generic_plan;
+		SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;`
+
+	// planLifetime keeps an index that was chosen for an empty table from being used on a full one.
+	planLifetime = 2 * time.Second
+	// answerPatience is when a server that says nothing is taken for gone.
+	answerPatience = 30 * time.Second
+	// maxPipeline bounds the statements that are put off.
+	maxPipeline = 2048
+)
+
+// errWhichStatement is the failure of a pipeline, whose statements came from several jobs.
+var errWhichStatement = errors.New("one of several statements failed")
+
+// blockSizes are the counters that are sequences here, with each one's INCREMENT.
+// A transaction takes its blocks after locking its orgs and drops what is left
+// of them, so within an org numbers rise in the order of the commits.
+var blockSizes = map[counter]int64{recordCounter: 1, eventCounter: 64, runCounter: 64}
+
+type block struct{ next, end int64 }
+
+// postgresSession is the writing connection. Statements without a result wait,
+// and travel with the next query or the commit.
+type postgresSession struct {
+	backend *postgresBackend
+	// id names the process's row in last_commits, and serial its latest transaction.
+	id, serial int64
+	conn       *pgx.Conn
+	statements map[string]string // numbered, by their shared form
+	plannedAt  time.Time
+	// oneByOne sends each statement at once, until the next commit, so that a failure meets the job that caused it.
+	oneByOne bool
+	// cutOff means that the last transaction lost its connection, perhaps only for being slow.
+	cutOff bool
+
+	polledAt    time.Time
+	othersTotal int64
+
+	// The rest belongs to one transaction.
+	pending *pgx.Batch
+	blocks  map[counter]block
+	wrote   bool
+	// failed is the error that aborted it.
+	failed error
+}
+
+func (s *postgresSession) connect() error {
+	if s.conn != nil && !s.conn.IsClosed() {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), answerPatience)
+	defer cancel()
+	conn, err := pgx.ConnectConfig(ctx, s.backend.config)
+	if err != nil {
+		return lostError{err}
+	}
+	if _, err := conn.Exec(ctx, writerSettings); err != nil {
+		return lostError{errors.Join(err, conn.Close(ctx))}
+	}
+	s.conn, s.statements, s.plannedAt = conn, map[string]string{}, time.Now()
+	return nil
+}
+
+// roundTrip sends a pipeline and reads all its results.
+func (s *postgresSession) roundTrip(batch *pgx.Batch) error {
+	ctx, cancel := context.WithTimeout(context.Background(), answerPatience)
+	defer cancel()
+	err := s.conn.SendBatch(ctx, batch).Close()
+	if sqlState(err) == readOnlyTransaction {
+		_ = s.conn.Close(ctx) // after a failover, connecting again may find the new primary
+		return err
+	}
+	return lostUnless(!s.conn.IsClosed(), err)
+}
+
+// queueClock adds a reading of the server's clock to a pipeline that is about to be sent.
+func (s *postgresSession) queueClock(batch *pgx.Batch) {
+	sent := time.Now()
+	batch.Queue("SELECT clock_timestamp()").QueryRow(func(r pgx.Row) error {
+		var server time.Time
+		err := r.Scan(&server)
+		if err == nil {
+			s.backend.sawClock(sent, server)
+		}
+		return err
+	})
+}
+
+func (s *postgresSession) begin(orgs []string) error {
+	keys := make([]int64, len(orgs), len(orgs)+1)
+	for i, org := range orgs {
+		keys[i] = lockKey(s.backend.schema, org)
+	}
+	slices.Sort(keys)
+	keys = append(keys, s.id) // see settle
+
+	err := s.backend.patiently(context.Background(), func() error {
+		if err := s.connect(); err != nil {
+			return err
+		}
+		s.pending, s.blocks, s.wrote, s.failed = &pgx.Batch{}, map[counter]block{}, false, nil
+		batch := &pgx.Batch{}
+		batch.Queue("BEGIN")
+		if s.cutOff {
+			batch.Queue("SET LOCAL idle_in_transaction_session_timeout = '30s'")
+		}
+		if time.Since(s.plannedAt) > planLifetime {
+			s.plannedAt = time.Now()
+			batch.Queue("DISCARD PLANS")
+		}
+		s.queueClock(batch)
+		batch.Queue("SELECT pg_advisory_xact_lock(key) FROM unnest($1::bigint[]) AS key", keys)
+		if slices.ContainsFunc(orgs, func(org string) bool { return org != Global }) {
+			s.queueBlock(batch, eventCounter) // most such writes are events, and asking later would cost two round trips
+			s.queueBlock(batch, runCounter)
+		}
+		return s.roundTrip(batch)
+	})
+	s.cutOff = false
+	if s.failed = err; err != nil {
+		s.rollback()
+	}
+	return err
+}
+
+func (s *postgresSession) queueBlock(batch *pgx.Batch, name counter) {
+	batch.Queue("SELECT nextval('" + sequenceOf(name) + "')").QueryRow(func(r pgx.Row) error {
+		var first int64
+		err := r.Scan(&first)
+		s.blocks[name] = block{first, first + blockSizes[name]}
+		return err
+	})
+}
+
+func sequenceOf(name counter) string { return string(name) + "_numbers" }
+
+func (s *postgresSession) sequence(name counter) (number int64, exists bool, err error) {
+	if blockSizes[name] == 0 {
+		return 0, false, nil
+	}
+	if s.blocks[name].next == s.blocks[name].end {
+		s.queueBlock(s.pending, name)
+		if err := s.send(); err != nil {
+			return 0, true, err
+		}
+	}
+	left := s.blocks[name]
+	s.blocks[name] = block{left.next + 1, left.end}
+	return left.next, true, nil
+}
+
+func (s *postgresSession) queue(query string, args []any) *pgx.QueuedQuery {
+	statement, ok := s.statements[query]
+	if !ok {
+		statement = numbered(query)
+		s.statements[query] = statement
+	}
+	return s.pending.Queue(statement, plainValues(args)...)
+}
+
+// send runs the statements that are waiting.
+func (s *postgresSession) send() error {
+	batch := s.pending
+	if s.pending = (&pgx.Batch{}); s.failed != nil {
+		return s.failed
+	}
+	err := s.roundTrip(batch)
+	if err == nil {
+		return nil
+	}
+	if batch.Len() > 1 && !s.oneByOne && s.backend.classify(err).unavailable == nil {
+		s.oneByOne, err = true, fmt.Errorf("%w: %w", errWhichStatement, err)
+	}
+	if s.backend.classify(err).retry {
+		err = transientError{err}
+	}
+	s.failed, s.cutOff = err, isLost(err)
+	return err
+}
+
+func (s *postgresSession) exec(query string, args []any) error {
+	s.wrote = true
+	s.queue(query, args)
+	if s.oneByOne || s.pending.Len() >= maxPipeline {
+		return s.send()
+	}
+	return s.failed
+}
+
+func (s *postgresSession) query(_ context.Context, query string, args []any, scan func(row) error) error {
+	s.wrote = s.wrote || !strings.HasPrefix(query, "SELECT") // such as DELETE … RETURNING
+	s.queue(query, args).Query(func(rows pgx.Rows) error {
+		_, err := scanRows(rows, scan)
+		return err
+	})
+	return s.send()
+}
+
+func (s *postgresSession) rollback() {
+	if s.conn == nil || s.conn.IsClosed() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), answerPatience)
+	defer cancel()
+	if err := s.conn.PgConn().Exec(ctx, "ROLLBACK").Close(); err != nil {
+		_ = s.conn.Close(ctx) // which rolls back too
+	} else if sqlState(s.failed) == lockNotAvailable {
+		_ = s.conn.PgConn().Exec(ctx, evictStalled).Close() // the retry shows whether it helped
+	}
+}
+
+// evictStalled ends our own kind of session when its node has stalled halfway
+// through a pipeline and holds us up. No timeout of PostgreSQL's runs at that point.
+const evictStalled = `SELECT pg_terminate_backend(pid) FROM pg_stat_activity a
+	WHERE application_name = '` + applicationName + `' AND datname = current_database() AND usename = current_user
+	AND state = 'active' AND wait_event_type = 'Client' AND query_start < clock_timestamp() - interval '3s'
+	AND EXISTS (SELECT FROM pg_locks l WHERE l.pid = a.pid AND l.locktype = 'advisory')`
