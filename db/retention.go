@@ -38,8 +38,7 @@ func (tx *Tx) MarkSwept(at schemas.Time) error { return tx.execDirect(setCounter
 
 // HasHadEvents reports whether an event was ever stored.
 func (r Reader) HasHadEvents() (bool, error) {
-	last, err := r.last(eventCounter)
-	return last > 0, err
+	return scalar[bool](r, "SELECT EXISTS (SELECT 1 FROM repos WHERE last_seq > 0)")
 }
 
 // ReposOlderThan returns the repos that have a run or an event from before the cutoff.
