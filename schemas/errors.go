@@ -4,9 +4,11 @@
 package schemas
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 )
 
 // Code says what kind of refusal an Error is.
@@ -23,6 +25,20 @@ const (
 	CodeInternal        Code = "INTERNAL_ERROR"
 	CodeUnavailable     Code = "UNAVAILABLE"
 )
+
+var statusOf = map[Code]int{
+	CodeValidation:      http.StatusBadRequest,
+	CodeUnauthenticated: http.StatusUnauthorized,
+	CodeForbidden:       http.StatusForbidden,
+	CodeNotFound:        http.StatusNotFound,
+	CodeConflict:        http.StatusConflict,
+	CodeAlreadyExists:   http.StatusConflict,
+	CodeRateLimited:     http.StatusTooManyRequests,
+	CodeUnavailable:     http.StatusServiceUnavailable,
+}
+
+// HTTPStatus is the status of a response that carries the code.
+func (c Code) HTTPStatus() int { return cmp.Or(statusOf[c], http.StatusInternalServerError) }
 
 // Error is a refusal that is safe to show to the caller. The message names the
 // field; the hint says what to do.

@@ -22,12 +22,11 @@ const (
 	sessionIdleTTL    = 24 * time.Hour
 	// tokenRecheck is how often an open request's token is checked again.
 	tokenRecheck = 250 * time.Millisecond
-	bodyTimeout  = 30 * time.Second
 )
 
 // Handler serves streamable HTTP at /mcp, and at /mcp/{org}/{repo} with that
 // repo as the default. Every request needs a bearer token. Checking Origin and
-// Host is left to the caller, who knows the public URL.
+// Host, and dropping slow clients, are left to the HTTP server around it.
 func (s *Server) Handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/mcp", s.http())
@@ -150,37 +149,29 @@ func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if r.ContentLength > schemas.MaxRequestBytes {
 		return nil, errTooLarge
 	}
-	// A writer that takes no deadline leaves slow clients to the server's own.
-	controller := http.NewResponseController(w)
-	_ = controller.SetReadDeadline(time.Now().Add(bodyTimeout))
 	var body bytes.Buffer
 	body.Grow(int(min(max(r.ContentLength, 0), 64<<10)) + bytes.MinRead)
 	_, err := body.ReadFrom(http.MaxBytesReader(w, r.Body, schemas.MaxRequestBytes))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return nil, errTooLarge
 	}
-	if err != nil {
-		return nil, schemas.Invalid("the request body did not arrive whole within %s", bodyTimeout)
+	if refusal, ok := errors.AsType[*schemas.Error](err); ok { // from a bound around this handler
+		return nil, refusal
 	}
-	_ = controller.SetReadDeadline(time.Time{})
+	if err != nil {
+		return nil, schemas.Invalid("the request body did not arrive whole")
+	}
 	return bytes.TrimPrefix(body.Bytes(), byteOrderMark), nil
 }
 
 func (t *httpTransport) refuse(w http.ResponseWriter, err error) {
 	refusal := t.server.refusal(err, "HTTP")
-	status := http.StatusInternalServerError
-	switch refusal.Code {
-	case schemas.CodeUnauthenticated:
-		status = http.StatusUnauthorized
+	status := refusal.Code.HTTPStatus()
+	switch {
+	case refusal == errTooLarge:
+		status = http.StatusRequestEntityTooLarge
+	case status == http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", auth.Challenge)
-	case schemas.CodeValidation:
-		if status = http.StatusBadRequest; refusal == errTooLarge {
-			status = http.StatusRequestEntityTooLarge
-		}
-	case schemas.CodeRateLimited:
-		status = http.StatusTooManyRequests
-	case schemas.CodeUnavailable:
-		status = http.StatusServiceUnavailable
 	}
 	w.Header().Set("Content-Type", jsonType)
 	w.WriteHeader(status)

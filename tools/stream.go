@@ -4,12 +4,7 @@ import (
 	"io"
 	"net/http"
 	"sync"
-	"time"
 )
-
-// writeTimeout frees a stream whose client has stopped reading. Each write
-// renews it, and heartbeats and the longest wait are shorter.
-const writeTimeout = time.Minute
 
 // streamWriter is the response as mcp-go sees it. Its lock lets heartbeats in
 // between the library's events, each of which is one Write.
@@ -45,7 +40,6 @@ func (w *streamWriter) Write(p []byte) (int, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.exchange.acknowledged.Store(true) // a listen stream's first event
-	w.renewDeadline()
 	return w.response.Write(p)
 }
 
@@ -59,7 +53,6 @@ func (w *streamWriter) keepAlive() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.started && !w.finished && w.streaming() {
-		w.renewDeadline()
 		_, _ = io.WriteString(w.response, ": keep-alive\n\n")
 		_ = w.controller.Flush()
 	}
@@ -74,10 +67,6 @@ func (w *streamWriter) finish() (started bool) {
 }
 
 func (w *streamWriter) streaming() bool { return w.Header().Get("Content-Type") == "text/event-stream" }
-
-func (w *streamWriter) renewDeadline() {
-	_ = w.controller.SetWriteDeadline(time.Now().Add(writeTimeout)) // not every writer takes one
-}
 
 // discardWriter takes the answer to a request that we made ourselves.
 type discardWriter struct{}

@@ -37,17 +37,6 @@ func Refuse(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error)
 	writeError(w, err)
 }
 
-var statusOf = map[schemas.Code]int{
-	schemas.CodeValidation:      http.StatusBadRequest,
-	schemas.CodeUnauthenticated: http.StatusUnauthorized,
-	schemas.CodeForbidden:       http.StatusForbidden,
-	schemas.CodeNotFound:        http.StatusNotFound,
-	schemas.CodeConflict:        http.StatusConflict,
-	schemas.CodeAlreadyExists:   http.StatusConflict,
-	schemas.CodeRateLimited:     http.StatusTooManyRequests,
-	schemas.CodeUnavailable:     http.StatusServiceUnavailable,
-}
-
 // statusError is a refusal for which HTTP has a more exact status than its code's.
 type statusError struct {
 	error
@@ -61,7 +50,7 @@ func withStatus(status int, refusal *schemas.Error) error { return statusError{r
 func writeError(w http.ResponseWriter, err error) {
 	refusal := schemas.AsError(err)
 	exact, _ := errors.AsType[statusError](err)
-	status := cmp.Or(exact.status, statusOf[refusal.Code], http.StatusInternalServerError)
+	status := cmp.Or(exact.status, refusal.Code.HTTPStatus())
 	switch status {
 	case http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", auth.Challenge)
