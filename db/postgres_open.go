@@ -23,6 +23,8 @@ const (
 	// query would take longer than any of ours runs.
 	everyConnection = `SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 1; SET tcp_keepalives_count = 3;
 		SET tcp_user_timeout = 8000; SET jit = off; SET random_page_cost = 1.1;`
+	// alwaysSync overrides a server that would acknowledge early, but not one that waits for standbys.
+	alwaysSync = "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';"
 	// readerSettings plan each query for its own values, since one status or event type may be most of a table.
 	readerSettings = everyConnection + "SET plan_cache_mode = force_custom_plan; SET max_parallel_workers_per_gather = 0"
 )

@@ -12,12 +12,10 @@ import (
 )
 
 const (
-	// writerSettings bound how long a stalled node keeps its locks, and never let an
-	// acknowledged commit be unsynced. Plans are made once and must suit a table of
-	// any size, so the planner is left with index lookups.
-	writerSettings = everyConnection + `SET idle_in_transaction_session_timeout = '3s'; SET lock_timeout = '4s';
+	// writerSettings bound how long a stalled node keeps its locks. Plans are made
+	// once and must suit a table of any size, so the planner is left with index lookups.
+	writerSettings = everyConnection + alwaysSync + `SET idle_in_transaction_session_timeout = '3s'; SET lock_timeout = '4s';
 		SET default_transaction_isolation = 'read committed';
-		SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
 		SET plan_cache_mode = force_generic_plan;
 		SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;`
 

@@ -16,10 +16,10 @@ import (
 
 // numbered turns each ? outside quotes into $1, $2 and so on.
 func numbered(query string) string {
-	text, n, quoted := make([]byte, 0, len(query)+32), 0, false
+	text, n, inQuotes := make([]byte, 0, len(query)+32), 0, false
 	for _, c := range []byte(query) {
-		quoted = quoted != (c == '\'')
-		if c == '?' && !quoted {
+		inQuotes = inQuotes != (c == '\'')
+		if c == '?' && !inQuotes {
 			n++
 			text = strconv.AppendInt(append(text, '$'), int64(n), 10)
 		} else {
