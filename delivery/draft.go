@@ -30,6 +30,9 @@ type draft struct {
 	message string
 	// digest tells a repeat from other content under the same idempotency key.
 	digest string
+	// matched is what matchedBy found, for a commit that was matched ahead.
+	matchedBy *matcher
+	matched   []match
 }
 
 func typedDraft(in schemas.EventInput) (draft, error) {

@@ -30,6 +30,11 @@ func (e *Engine) writeOne(ctx context.Context, caller auth.Caller, repo schemas.
 	if err != nil {
 		return result, err
 	}
+	if len(d.operations) > largeCommit {
+		if err := e.matchAhead(ctx, repo, &d); err != nil {
+			return result, err
+		}
+	}
 	drafts, results := []draft{d}, make([]schemas.WriteResult, 1)
 	err = e.observeWrite(repo, drafts, results, func() error {
 		return e.store.Write(ctx, repo.OrgName, func(tx *db.Tx) (err error) {
@@ -38,6 +43,25 @@ func (e *Engine) writeOne(ctx context.Context, caller auth.Caller, repo schemas.
 		})
 	})
 	return results[0], err
+}
+
+// largeCommit is the size from which trying filters could hold the writer up.
+const largeCommit = 100
+
+// matchAhead tries the filters on the caller's goroutine. The answer is used if
+// no subscription changes before the write.
+func (e *Engine) matchAhead(ctx context.Context, name schemas.Repo, d *draft) error {
+	err := e.store.Write(ctx, name.OrgName, func(tx *db.Tx) error {
+		repo, err := tx.EnsureRepo(name)
+		if err == nil {
+			d.matchedBy, err = e.catalog.matcher(tx, repo)
+		}
+		return err
+	})
+	if err == nil {
+		d.matched = d.matchedBy.matches(d.content)
+	}
+	return err
 }
 
 // PublishBatch stores typed events in order, all or nothing.
@@ -114,7 +138,11 @@ func (e *Engine) appendEvent(tx *db.Tx, caller auth.Caller, name schemas.Repo, d
 	if err := tx.NumberEvent(repo, event); err != nil {
 		return none, err
 	}
-	done, err := startRuns(tx, event, d.content, trace, subs.matches(d.content))
+	matches := d.matched
+	if subs != d.matchedBy {
+		matches = subs.matches(d.content)
+	}
+	done, err := startRuns(tx, event, d.content, trace, matches)
 	if err != nil {
 		return none, err
 	}

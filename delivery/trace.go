@@ -91,7 +91,7 @@ func (t trace) admit(m match, c content) (admitted match, fires bool, skipped st
 		return m, false, schemas.SkipTraceReentry
 	}
 	matched := len(m.indexes)
-	m.indexes = slices.DeleteFunc(m.indexes, func(i int) bool { return t.visited[visit{m.sub.ID, c.operations[i].Shape()}] })
+	m.indexes = slices.DeleteFunc(slices.Clone(m.indexes), func(i int) bool { return t.visited[visit{m.sub.ID, c.operations[i].Shape()}] })
 	if len(m.indexes) == matched {
 		return m, true, ""
 	}
