@@ -27,7 +27,10 @@ func all[T any](r Reader, fields func(*T) []any, query string, args ...any) ([]T
 	err := r.source.query(r.ctx, query, args, func(source row) error {
 		var zero T
 		items = append(items, zero)
-		return source.Scan(fields(&items[len(items)-1])...)
+		if err := source.Scan(fields(&items[len(items)-1])...); err != nil {
+			return unreadableRow{err}
+		}
+		return nil
 	})
 	return items, err
 }

@@ -36,26 +36,26 @@ func openSQLite(ctx context.Context, location string) (*sqliteBackend, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open database %s: %w", location, err)
 	}
-	backend, err := connectSQLite(path)
+	backend, err := connectSQLite(path, "rw")
 	if err != nil {
 		return nil, fmt.Errorf("open database %s: %w", location, err)
 	}
 	return backend, nil
 }
 
-func connectSQLite(path string) (*sqliteBackend, error) {
-	readers, err := sql.Open("sqlite", sqliteDSN(path, "rw", waitForLocks, "query_only(1)"))
+func connectSQLite(path, mode string) (*sqliteBackend, error) {
+	readers, err := sql.Open("sqlite", sqliteDSN(path, mode, waitForLocks, "query_only(1)"))
 	if err != nil {
 		return nil, err
 	}
 	readers.SetMaxOpenConns(8)
 	readers.SetMaxIdleConns(4)
-	conn, err := readers.Driver().Open(sqliteDSN(path, "rw", waitForLocks,
+	conn, err := readers.Driver().Open(sqliteDSN(path, mode, waitForLocks,
 		"synchronous(FULL)", "fullfsync(1)", "cache_size(-8000)", "journal_size_limit(33554432)"))
 	if err != nil {
 		return nil, errors.Join(err, readers.Close())
 	}
-	backend := &sqliteBackend{readers, &sqliteSession{conn: conn, statements: map[string]sqliteStatement{}}}
+	backend := &sqliteBackend{readers, &sqliteSession{conn: conn, statements: map[string]sqliteStatement{}, wal: walGuard{path: FileOf(path) + "-wal"}}}
 	if err := backend.writer.exec("PRAGMA busy_timeout = 0", nil); err != nil { // begin does the waiting
 		return nil, errors.Join(err, backend.close())
 	}
@@ -65,7 +65,7 @@ func connectSQLite(path string) (*sqliteBackend, error) {
 // prepareSQLite brings the file to the current format. Only a file that needs
 // work is locked, so an ordinary start waits for nobody.
 func prepareSQLite(ctx context.Context, path string) error {
-	if current, err := inspectSQLite(ctx, path); err != nil || current {
+	if state, err := inspectSQLite(ctx, path); err != nil || state == fileReady {
 		return err
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
@@ -76,11 +76,12 @@ func prepareSQLite(ctx context.Context, path string) error {
 		return err
 	}
 	defer lock.Close()
+	// Whoever held the lock may have done the work, or been a newer program.
+	if state, err := inspectSQLite(ctx, path); err != nil || state == fileReady {
+		return err
+	}
 
-	// SQLite would make the file readable to all; its WAL inherits this mode.
-	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
-		_ = file.Close() // nothing was written
-	} else if !errors.Is(err, fs.ErrExist) {
+	if err := createPrivate(path); err != nil {
 		return err
 	}
 	pool, err := sql.Open("sqlite", sqliteDSN(path, "rw", waitForLocks, "synchronous(FULL)")+"&_txlock=immediate")
@@ -107,43 +108,23 @@ func execWhenFree(ctx context.Context, pool *sql.DB, statement string) error {
 	}
 }
 
-// inspectSQLite reports whether the file is ready for use, without changing it.
-func inspectSQLite(ctx context.Context, path string) (current bool, err error) {
+// createPrivate makes the file, or takes over an empty one. SQLite would make it
+// readable to all; its WAL inherits this mode.
+func createPrivate(path string) error {
 	info, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return false, nil
-	case err != nil:
-		return false, err
-	case info.IsDir():
-		return false, errors.New("it is a folder; name a file in it, such as warmhub.db")
-	case info.Size() == 0:
-		return false, nil
+		return os.WriteFile(path, nil, 0o600)
+	case err == nil && info.Size() == 0:
+		_ = os.Chmod(path, 0o600) // it may be another user's, made for us; doctor then says so
 	}
-	pool, err := sql.Open("sqlite", sqliteDSN(path, "ro", waitForLocks))
-	if err != nil {
-		return false, err
-	}
-	defer pool.Close()
+	return err
+}
 
-	var application, tables, migrated int
-	var journal string
-	err = pool.QueryRowContext(ctx, `SELECT (SELECT application_id FROM pragma_application_id), (SELECT journal_mode FROM pragma_journal_mode),
-		count(*), count(*) FILTER (WHERE name = ?) FROM sqlite_schema`, versionTable).Scan(&application, &journal, &tables, &migrated)
-	switch {
-	case sqliteCode(err) == sqlite3.SQLITE_NOTADB:
-		return false, errors.New("it is not a SQLite database, or its header is damaged; check --db, or restore a backup")
-	case sqliteCode(err) == sqlite3.SQLITE_CORRUPT:
-		return false, errors.New("the file is damaged; restore a backup, or move it aside to start afresh")
-	case sqliteCode(err) == sqlite3.SQLITE_READONLY && application == 0:
-		return false, nil // killed while it was being created; opening it to write rolls that back
-	case err != nil:
-		return false, err
-	case application != applicationID && (application != 0 || tables > 0):
-		return false, errors.New("it is another program's SQLite database; check --db")
-	case migrated == 0:
-		return false, nil
+// FileOf follows links, as SQLite does when it names the files beside a database.
+func FileOf(path string) string {
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		return target
 	}
-	current, err = isCurrent(ctx, pool, "sqlite")
-	return current && journal == "wal", err
+	return path
 }

@@ -22,6 +22,7 @@ type sqliteSession struct {
 	statements  map[string]sqliteStatement
 	values      []driver.NamedValue
 	dataVersion int64
+	wal         walGuard
 }
 
 type sqliteStatement interface {
@@ -137,6 +138,7 @@ func assign(target any, column driver.Value) error {
 // begin polls for the lock itself. SQLite's own handler backs off to 100 ms, and
 // would starve behind a busy process whose lock is free for microseconds.
 func (s *sqliteSession) begin([]string) error {
+	s.trimWAL()
 	start := time.Now()
 	for {
 		err := s.exec("BEGIN IMMEDIATE", nil)

@@ -45,12 +45,14 @@ type dispatcher struct {
 	// benched holds, until a real time, subscriptions that made a turn fail, so
 	// that one damaged row cannot stop all delivery.
 	benched map[int64]time.Time
+	// unreadable holds the events that have been found damaged, by Seq.
+	unreadable map[int64]bool
 }
 
 func newDispatcher(e *Engine, listenURL string) *dispatcher {
 	host, _ := os.Hostname() // only shown, never relied on
 	d := &dispatcher{
-		e: e, stopAlarm: func() {}, benched: map[int64]time.Time{},
+		e: e, stopAlarm: func() {}, benched: map[int64]time.Time{}, unreadable: map[int64]bool{},
 		worker: db.Worker{
 			ID: 1 + rand.Int64N(1<<62), PIDSpace: process.Space(),
 			Worker: schemas.Worker{Host: host, PID: os.Getpid(), ListenURL: listenURL, StartedAt: e.now()},
@@ -141,6 +143,12 @@ func (d *dispatcher) finish(x *exchange) {
 	d.e.store.Kick()
 }
 
+func (d *dispatcher) unrecorded() int {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return len(d.finished)
+}
+
 func (d *dispatcher) bench(subscriptionID int64, err error) error {
 	if db.Transient(err) {
 		return err // not this subscription's doing
@@ -166,7 +174,13 @@ func (d *dispatcher) shutDown() error {
 	patience.Stop()
 	d.abandon()
 
-	err := oneMoreTurn()
+	// A turn records only so many results, and its failure is not the write's.
+	var err error
+	for tries := 3 + d.unrecorded()/recordsPerTurn; d.unrecorded() > 0 && err == nil; tries-- {
+		if err = oneMoreTurn(); err == nil && tries == 0 {
+			err = fmt.Errorf("%d results could not be stored", d.unrecorded())
+		}
+	}
 	if err == nil {
 		err = store.Write(ctx, db.Global, func(tx *db.Tx) error { return d.release(tx, d.worker.ID) })
 	}

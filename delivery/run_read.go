@@ -159,7 +159,9 @@ func explainedRun(r db.Reader, run *db.Run) (schemas.Run, error) {
 
 func (e *Engine) addBody(r db.Reader, caller auth.Caller, detail *schemas.RunDetail, sub *subscription, run *db.Run, offset int) error {
 	events, err := r.Events(run.EventSeq)
-	if err != nil {
+	if db.IsDamage(err) {
+		events = nil // the run is still shown, and says that it has no body
+	} else if err != nil {
 		return err
 	}
 	run.Event = events[run.EventSeq]

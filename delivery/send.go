@@ -62,7 +62,7 @@ func (t *turn) prepareClaimed() error {
 			runs = append(runs, x.run)
 		}
 	}
-	if err := t.tx.LoadEvents(runs); err != nil {
+	if err := t.loadEvents(runs); err != nil {
 		return err
 	}
 	for _, x := range t.claimed {

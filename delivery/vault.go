@@ -155,10 +155,7 @@ func writeKeyFile(path string) ([]byte, error) {
 		return nil, err
 	}
 	_, err = fmt.Fprintln(file, base64.StdEncoding.EncodeToString(key))
-	if folder, openErr := os.Open(filepath.Dir(path)); openErr == nil {
-		_ = folder.Sync() // Windows cannot, and need not
-		_ = folder.Close()
-	}
+	db.SyncFolder(filepath.Dir(path))
 	return key, errors.Join(err, file.Sync(), file.Close())
 }
 

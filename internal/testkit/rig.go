@@ -33,12 +33,23 @@ type Rig struct {
 // its configuration; RealClock is one.
 func NewRig(t testing.TB, options ...func(*delivery.Config)) *Rig {
 	t.Helper()
+	return unopenedRig(t).Another(options...)
+}
+
+// NewIdleRig is NewRig that does not deliver.
+func NewIdleRig(t testing.TB, options ...func(*delivery.Config)) *Rig {
+	t.Helper()
+	return unopenedRig(t).Idle(options...)
+}
+
+func unopenedRig(t testing.TB) *Rig {
+	t.Helper()
 	rig := &Rig{T: t, Clock: NewClock(), DNS: &stubdns.Resolver{}, Owner: auth.Owner()}
 	rig.Config = delivery.Config{
 		DB: NewDB(t), SecretKey: SecretKey, AllowNetworks: []string{"127.0.0.0/8"}, Clock: rig.Clock, Resolver: rig.DNS,
 		ShutdownGrace: 50 * time.Millisecond, Logger: slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})),
 	}
-	return rig.Another(options...)
+	return rig
 }
 
 // SecretKey is every Rig's, unless an option says otherwise.

@@ -1,0 +1,42 @@
+package db
+
+import (
+	"context"
+	"os"
+	"time"
+)
+
+const (
+	// walLimit is the size past which the writer stops to empty the write-ahead log.
+	walLimit = 64 << 20
+	// walPatience is how long it then waits for the readers in its way.
+	walPatience = 250 * time.Millisecond
+)
+
+// walGuard bounds the write-ahead log. SQLite starts the log afresh only at a
+// moment when nobody reads it, and readers that overlap never leave one.
+type walGuard struct {
+	path string
+	// tried is the log's size at the last attempt, if that failed. One long reader,
+	// such as a backup, thus costs a wait for each walLimit written and no more.
+	tried int64
+}
+
+// trimWAL runs between transactions. A failure only leaves the log longer.
+func (s *sqliteSession) trimWAL() {
+	info, err := os.Stat(s.wal.path)
+	if err != nil || info.Size() < s.wal.tried {
+		s.wal.tried = 0
+	}
+	if err != nil || info.Size() < s.wal.tried+walLimit {
+		return
+	}
+	s.wal.tried = info.Size()
+	// While nothing is written, new readers start at the log's end and are not in the way.
+	for start, busy := time.Now(), 1; busy != 0 && time.Since(start) < walPatience; time.Sleep(time.Millisecond) {
+		var frames, copied int
+		if s.query(context.Background(), "PRAGMA wal_checkpoint(TRUNCATE)", nil, func(r row) error { return r.Scan(&busy, &frames, &copied) }) != nil {
+			return
+		}
+	}
+}
