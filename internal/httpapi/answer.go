@@ -60,8 +60,8 @@ func writeError(w http.ResponseWriter, err error) {
 	writeJSON(w, status, schemas.ErrorBody{Error: refusal})
 }
 
-// encoding is encoding/json's, except that times are epoch milliseconds, as at WarmHub.
-var encoding = json.JoinOptions(
+// answerFormat is encoding/json's, except that times are epoch milliseconds, as at WarmHub.
+var answerFormat = json.JoinOptions(
 	jsonv1.OmitEmptyWithLegacySemantics(true), jsontext.AllowInvalidUTF8(true), json.Deterministic(true),
 	json.WithMarshalers(json.MarshalToFunc(func(out *jsontext.Encoder, t schemas.Time) error {
 		return out.WriteToken(jsontext.Int(int64(t)))
@@ -75,7 +75,7 @@ var (
 )
 
 func writeJSON(w http.ResponseWriter, status int, value any) {
-	text, err := json.Marshal(value, encoding)
+	text, err := json.Marshal(value, answerFormat)
 	if err != nil {
 		writeError(w, err)
 		return

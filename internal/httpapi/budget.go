@@ -22,25 +22,17 @@ const (
 var errBusy = schemas.Errorf(schemas.CodeUnavailable, "too many large requests are under way").
 	WithHint("Nothing was stored; send it again.")
 
-// bodyBudget bounds the bytes of the large bodies that are being handled at once.
-type bodyBudget struct {
-	room *semaphore.Weighted
-	wait time.Duration
-}
-
-func newBodyBudget() bodyBudget {
-	return bodyBudget{room: semaphore.NewWeighted(largeBodiesRoom), wait: largeBodyWait}
-}
-
-// boundBodies takes room only when a handler reads on, which it does after
-// checking the token: a stranger cannot use up the budget.
-func boundBodies(next http.Handler, budget bodyBudget) http.Handler {
+// boundBodies bounds the bytes of the large bodies that are being handled at
+// once. One takes room only when its handler reads on, which it does after
+// checking the token: a stranger cannot use up the room.
+func boundBodies(next http.Handler) http.Handler {
+	room := semaphore.NewWeighted(largeBodiesRoom)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.ContentLength >= 0 && r.ContentLength <= smallBodyBytes {
 			next.ServeHTTP(w, r)
 			return
 		}
-		body := &largeBody{ReadCloser: r.Body, budget: budget, ctx: r.Context(), size: schemas.MaxRequestBytes}
+		body := &largeBody{ReadCloser: r.Body, room: room, ctx: r.Context(), size: schemas.MaxRequestBytes}
 		if r.ContentLength > 0 {
 			body.size = min(r.ContentLength, body.size)
 		}
@@ -55,7 +47,7 @@ func boundBodies(next http.Handler, budget bodyBudget) http.Handler {
 // largeBody takes all its room at once: bodies that each held a part could wait for each other for ever.
 type largeBody struct {
 	io.ReadCloser
-	budget     bodyBudget
+	room       *semaphore.Weighted
 	ctx        context.Context
 	size, read int64
 	admitted   bool
@@ -67,9 +59,9 @@ func (b *largeBody) Read(p []byte) (int, error) {
 	case b.read < smallBodyBytes:
 		p = p[:min(int64(len(p)), smallBodyBytes-b.read)]
 	default:
-		ctx, cancel := context.WithTimeout(b.ctx, b.budget.wait)
+		ctx, cancel := context.WithTimeout(b.ctx, largeBodyWait)
 		defer cancel()
-		if b.admitted = b.budget.room.Acquire(ctx, b.size) == nil; !b.admitted {
+		if b.admitted = b.room.Acquire(ctx, b.size) == nil; !b.admitted {
 			return 0, errBusy
 		}
 	}
@@ -80,6 +72,6 @@ func (b *largeBody) Read(p []byte) (int, error) {
 
 func (b *largeBody) release() {
 	if b.admitted {
-		b.budget.room.Release(b.size)
+		b.room.Release(b.size)
 	}
 }

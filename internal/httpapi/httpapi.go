@@ -7,7 +7,6 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -62,7 +61,7 @@ func New(engine *delivery.Engine, options Options) http.Handler {
 		mux.HandleFunc(path, noSuchRoute)
 	}
 	mux.Handle("/", cmp.Or[http.Handler](options.Dashboard, http.HandlerFunc(noSuchRoute)))
-	return newNames(engine, options).guard(boundBodies(mux, newBodyBudget()))
+	return newNames(engine, options).guard(boundBodies(mux))
 }
 
 func (a *api) handler(route Route) http.HandlerFunc {
@@ -111,10 +110,11 @@ func wrongMethod(allowed string) http.HandlerFunc {
 func noSuchRoute(w http.ResponseWriter, r *http.Request) {
 	refusal := schemas.Errorf(schemas.CodeNotFound, "no route %q", schemas.Excerpt(r.URL.Path))
 	segments := strings.SplitN(r.URL.Path, "/", 6)
+	underRepo := len(segments) == 6 && strings.HasPrefix(r.URL.Path, "/api/repos/")
 	switch {
-	case slices.ContainsFunc(segments, func(s string) bool { return strings.HasPrefix(s, "sub") }):
+	case underRepo && strings.HasPrefix(segments[5], "sub"):
 		refusal = refusal.WithHint("Subscriptions are managed with the MCP tools at /mcp, or with warmhub-mcp sub.")
-	case len(segments) == 6 && strings.HasPrefix(r.URL.Path, "/api/repos/"):
+	case underRepo:
 		var known []string
 		for _, route := range Routes() {
 			known = append(known, strings.TrimPrefix(route.Path, repoPath+"/"))

@@ -72,11 +72,12 @@ func (n *names) allowsHost(r *http.Request) bool {
 }
 
 func (n *names) allowsOrigin(r *http.Request) bool {
-	values, host := r.Header["Origin"], hostname(r.Host)
-	switch {
-	case len(values) != 1:
+	values := r.Header["Origin"]
+	if len(values) != 1 {
 		return len(values) == 0
-	case values[0] == "null":
+	}
+	host := hostname(r.Host)
+	if values[0] == "null" {
 		// A page's own form says this under a strict Referrer-Policy.
 		return r.Header.Get("Sec-Fetch-Site") == "same-origin" && n.isOurs(r.Context(), host)
 	}
@@ -87,18 +88,20 @@ func (n *names) allowsOrigin(r *http.Request) bool {
 		return false
 	case isLoopback(from.host) && isLoopback(host): // tools such as the MCP Inspector, on a port of their own
 		return true
-	case from.origin == target.Origin(scheme+"://"+r.Host):
-		return n.isOurs(r.Context(), host)
+	case isAddress(host) && from.origin == target.Origin(scheme+"://"+r.Host):
+		return true
 	}
 	return n.anySite(r.Context(), func(s site) bool { return s.origin == from.origin })
 }
 
 // isOurs takes any IP address, since only a name can be rebound.
 func (n *names) isOurs(ctx context.Context, host string) bool {
-	if _, err := netip.ParseAddr(host); err == nil || isLoopback(host) {
-		return true
-	}
-	return host != "" && n.anySite(ctx, func(s site) bool { return s.host == host })
+	return isAddress(host) || isLoopback(host) || host != "" && n.anySite(ctx, func(s site) bool { return s.host == host })
+}
+
+func isAddress(host string) bool {
+	_, err := netip.ParseAddr(host)
+	return err == nil
 }
 
 func isLoopback(host string) bool {

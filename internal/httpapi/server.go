@@ -19,7 +19,7 @@ const (
 // NewServer returns a server that drops slow clients and lets answers take as long as they need.
 func NewServer(handler http.Handler, logger *slog.Logger) *http.Server {
 	return &http.Server{
-		Handler:           dropStalledReaders(handler, writeTimeout),
+		Handler:           dropStalledReaders(handler),
 		ReadHeaderTimeout: headerTimeout,
 		// net/http lifts this deadline at the end of the request's body, so it cuts no stream.
 		ReadTimeout:    requestTimeout,
@@ -31,9 +31,9 @@ func NewServer(handler http.Handler, logger *slog.Logger) *http.Server {
 
 // dropStalledReaders gives each write its own deadline. The server's
 // WriteTimeout covers the whole answer, and would end MCP streams and long polls.
-func dropStalledReaders(next http.Handler, timeout time.Duration) http.Handler {
+func dropStalledReaders(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		timed := &timedWriter{ResponseWriter: w, timeout: timeout}
+		timed := &timedWriter{ResponseWriter: w}
 		defer timed.extend() // for what the server writes after the handler
 		next.ServeHTTP(timed, r)
 	})
@@ -41,15 +41,14 @@ func dropStalledReaders(next http.Handler, timeout time.Duration) http.Handler {
 
 type timedWriter struct {
 	http.ResponseWriter
-	timeout  time.Duration
 	extended time.Time
 }
 
 func (w *timedWriter) extend() {
 	// Moving a deadline costs a timer's update, and most answers need only one.
-	if now := time.Now(); now.Sub(w.extended) > w.timeout/10 {
+	if now := time.Now(); now.Sub(w.extended) > writeTimeout/10 {
 		w.extended = now
-		_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(now.Add(w.timeout)) // on a closed connection, the write fails too
+		_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(now.Add(writeTimeout)) // on a closed connection, the write fails too
 	}
 }
 
