@@ -92,17 +92,20 @@ func TestRepoHoldsTenThousandSubscriptions(t *testing.T) {
 	t.Parallel()
 	h := newHooked(t, schemas.Settings{}, nil)
 	settings := schemas.Settings{WebhookURL: h.receiver.URL, EventTypes: []string{"*"}}
-	// One transaction, because a call for each would take most of this package's time.
+	expectSame(t, "closing", h.Close(), nil)
+	// Straight into the store, because a call for each would take most of this package's time.
 	store, err := db.Open(t.Context(), db.Options{Location: h.Config.DB, Now: h.Clock.Now, Logger: h.Config.Logger})
 	expectSame(t, "opening", err, nil)
 	defer store.Close()
-	expectSame(t, "closing", h.Close(), nil)
-	expectSame(t, "filling", store.Write(t.Context(), "myorg", func(tx *db.Tx) (err error) {
-		for i := 0; i < 9_998 && err == nil; i++ {
-			err = tx.SaveSubscription(&db.Subscription{Home: testkit.Repo, Source: testkit.Repo, Name: fmt.Sprint(i), Settings: settings}, testkit.Repo)
-		}
-		return err
-	}), nil)
+	const filled, perWrite = 9_998, 100
+	for from := 0; from < filled; from += perWrite {
+		expectSame(t, "filling", store.Write(t.Context(), "myorg", func(tx *db.Tx) (err error) {
+			for i := from; i < min(from+perWrite, filled) && err == nil; i++ {
+				err = tx.SaveSubscription(&db.Subscription{Home: testkit.Repo, Source: testkit.Repo, Name: fmt.Sprint(i), Settings: settings}, testkit.Repo)
+			}
+			return err
+		}), nil)
+	}
 
 	rig := h.Idle()
 	rig.Subscribe("last", "", settings)
