@@ -7,12 +7,21 @@ const probeRows = 2000
 // indexed is a filter and the index that serves it.
 type indexed struct {
 	index string
+	// anyRepo marks an index that does not begin with the repo.
+	anyRepo bool
 	conditions
 }
 
 func through(index, term string, args ...any) indexed {
 	filter := indexed{index: index}
 	filter.add(term, args...)
+	return filter
+}
+
+// throughTrace is through for the indexes that find a trace.
+func throughTrace(index, term, traceID string) indexed {
+	filter := through(index, term, traceID)
+	filter.anyRepo = true
 	return filter
 }
 
@@ -27,20 +36,27 @@ type listing struct {
 	rest conditions
 }
 
+// scope is the repo and the window, for a query through that index.
+func (l listing) scope(filter indexed) conditions {
+	var scope conditions
+	if filter.anyRepo {
+		scope.add("repo_id + 0 = ?", l.repoID) // PostgreSQL cannot be told the index, but can be kept from the repo's
+	} else {
+		scope.add("repo_id = ?", l.repoID)
+	}
+	return scope.and(l.window.conditions())
+}
+
 // listNewest reads the page through the filter that matches fewest rows, so
 // that a rare value is found at once however long the history is.
 func listNewest[T any](r Reader, fields func(*T) []any, l listing) ([]T, error) {
-	var scope conditions
-	scope.add("repo_id = ?", l.repoID)
-	scope = scope.and(l.window.conditions())
-
-	index, fewest := l.table+"_by_repo", probeRows+1
-	everything := scope.and(l.rest)
+	best, fewest := indexed{index: l.table + "_by_repo"}, probeRows+1
+	everything := l.rest
 	for _, filter := range l.filters {
 		everything = everything.and(filter.conditions)
 		count := 0
 		if len(l.filters) > 1 {
-			probe := scope.and(filter.conditions)
+			probe := l.scope(filter).and(filter.conditions)
 			var err error
 			count, err = scalar[int](r, "SELECT count(*) FROM (SELECT 1 FROM "+l.table+r.dialect.indexedBy(filter.index)+probe.where()+limit+") AS probe",
 				append(probe.args, probeRows)...)
@@ -49,9 +65,10 @@ func listNewest[T any](r Reader, fields func(*T) []any, l listing) ([]T, error) 
 			}
 		}
 		if count < fewest {
-			index, fewest = filter.index, count
+			best, fewest = filter, count
 		}
 	}
-	return all(r, fields, "SELECT "+l.columns+" FROM "+l.table+r.dialect.indexedBy(index)+everything.where()+newestFirst+limit,
+	everything = l.scope(best).and(everything)
+	return all(r, fields, "SELECT "+l.columns+" FROM "+l.table+r.dialect.indexedBy(best.index)+everything.where()+newestFirst+limit,
 		append(everything.args, l.window.Limit)...)
 }

@@ -25,8 +25,10 @@ const (
 		SET tcp_user_timeout = 8000; SET jit = off; SET random_page_cost = 1.1;`
 	// alwaysSync overrides a server that would acknowledge early, but not one that waits for standbys.
 	alwaysSync = "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';"
+	// byIndex is for tables that have outgrown their statistics. Every query has an index made for it.
+	byIndex = "SET enable_seqscan = off; SET enable_bitmapscan = off;"
 	// readerSettings plan each query for its own values, since one status or event type may be most of a table.
-	readerSettings = everyConnection + "SET plan_cache_mode = force_custom_plan; SET max_parallel_workers_per_gather = 0"
+	readerSettings = everyConnection + byIndex + "SET plan_cache_mode = force_custom_plan; SET max_parallel_workers_per_gather = 0"
 )
 
 func openPostgres(ctx context.Context, location string) (*postgresBackend, error) {

@@ -14,10 +14,9 @@ import (
 const (
 	// writerSettings bound how long a stalled node keeps its locks. Plans are made
 	// once and must suit a table of any size, so the planner is left with index lookups.
-	writerSettings = everyConnection + alwaysSync + `SET idle_in_transaction_session_timeout = '3s'; SET lock_timeout = '4s';
+	writerSettings = everyConnection + alwaysSync + byIndex + `SET idle_in_transaction_session_timeout = '3s'; SET lock_timeout = '4s';
 		SET default_transaction_isolation = 'read committed';
-		SET plan_cache_mode = force_generic_plan;
-		SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;`
+		SET plan_cache_mode = force_generic_plan; SET enable_hashjoin = off; SET enable_mergejoin = off;`
 
 	// planLifetime keeps an index that was chosen for an empty table from being used on a full one.
 	planLifetime = 2 * time.Second

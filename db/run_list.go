@@ -52,7 +52,9 @@ func (r Reader) listRunsAt(q RunQuery, status schemas.Status) ([]Run, error) {
 			l.filters = append(l.filters, through(index, term, args...))
 		}
 	}
-	filter(q.TraceID != "", "runs_by_event", inTrace, q.TraceID)
+	if q.TraceID != "" {
+		l.filters = append(l.filters, throughTrace("runs_by_event", inTrace, q.TraceID))
+	}
 	filter(q.SubscriptionName != "", "runs_by_subscription", "subscription_name = ?", q.SubscriptionName)
 	filter(q.ErrorCode != "", "runs_by_error", "error_code <> '' AND error_code = ?", q.ErrorCode)
 	filter(q.Resolution != "", "runs_by_resolution", "resolution <> '' AND resolution = ?", q.Resolution)

@@ -137,7 +137,7 @@ func (o operator) awaitWaiter() {
 	testkit.Eventually(o.t, "a transaction waits for a lock", func() bool { return o.waiters() > 0 })
 }
 
-// slow keeps a test that waits out PostgreSQL's own timeouts for the PostgreSQL pass.
+// slow keeps a test that takes seconds, most often to wait out a timeout, for the PostgreSQL pass.
 func slow(t *testing.T) {
 	t.Helper()
 	if !testkit.OnPostgres() {
