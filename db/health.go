@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
+	"github.com/jackc/pgx/v5/stdlib"
 	sqlite3 "modernc.org/sqlite/lib"
 
 	"warmhub-mcp/schemas"
@@ -19,11 +21,37 @@ var errNoDatabase = errors.New("there is no database there yet; check --db")
 
 // OpenToRead is Open for looking only: it neither creates nor migrates.
 func OpenToRead(ctx context.Context, opts Options) (*Store, error) {
-	backend, err := readSQLite(ctx, opts.Location)
+	open := readPostgres
+	if IsFile(opts.Location) {
+		open = readSQLite
+	}
+	backend, err := open(ctx, opts.Location)
 	if err != nil {
-		return nil, fmt.Errorf("open database %s: %w", opts.Location, err)
+		return nil, fmt.Errorf("open database %s: %w", Describe(opts.Location), err)
 	}
 	return &Store{backend: backend, writer: startWriter(backend, opts)}, nil
+}
+
+func readPostgres(ctx context.Context, location string) (backend, error) {
+	config, err := parsePostgres(location)
+	if err != nil {
+		return nil, err
+	}
+	pool := stdlib.OpenDB(*config)
+	defer pool.Close()
+	var exists bool
+	if err := pool.QueryRowContext(ctx, "SELECT to_regclass($1) IS NOT NULL", versionTable).Scan(&exists); err != nil {
+		return nil, err
+	}
+	switch current, err := inspectPostgres(ctx, pool); {
+	case err != nil:
+		return nil, err
+	case !exists:
+		return nil, errNoDatabase
+	case !current:
+		return nil, ErrOlderFormat
+	}
+	return connectPostgres(ctx, location)
 }
 
 func readSQLite(ctx context.Context, location string) (backend, error) {
@@ -63,7 +91,8 @@ func (e unreadableRow) Unwrap() error { return e.error }
 
 // Integrity reads every page of a SQLite file, and returns the first few faults.
 func (r Reader) Integrity() ([]string, error) {
-	faults, err := all(r, itself[string], "SELECT * FROM pragma_integrity_check(5) WHERE integrity_check <> 'ok'")
+	faults, err := all(r, itself[string], "PRAGMA integrity_check(5)")
+	faults = slices.DeleteFunc(faults, func(fault string) bool { return fault == "ok" || fault == "" })
 	if IsDamage(err) {
 		return append(faults, "a page cannot be read"), nil
 	}
@@ -75,7 +104,7 @@ func (r Reader) EverySubscription() ([]int64, error) {
 	return all(r, itself[int64], "SELECT id FROM subscriptions ORDER BY id")
 }
 
-// queueNames are one statement each, so that they see one moment of a database in use.
+// queueNames is one statement, so that it sees one moment of a database in use.
 func (r Reader) queueNames(condition string, args ...any) ([]string, error) {
 	return all(r, itself[string], `SELECT p.org || '/' || p.name || ' ' || s.name
 		FROM queues q JOIN subscriptions s ON s.id = q.subscription_id JOIN repos p ON p.id = s.repo_id WHERE `+condition+" ORDER BY s.id", args...)

@@ -32,7 +32,7 @@ type QueueState struct {
 	// WakeAt is when a dispatcher should next look here; zero is never. Any
 	// change sets it to now, and a dispatcher's visit works out the real time.
 	WakeAt schemas.Time
-	// ScheduledAt is when that visit was. In the future, it shows that the clock stepped back.
+	// ScheduledAt is when WakeAt was set. In the future, it shows that the clock stepped back.
 	ScheduledAt schemas.Time
 	// NextStartMicros is when the rate limit allows the next attempt.
 	NextStartMicros int64
@@ -156,6 +156,9 @@ func (tx *Tx) saveQueues() error {
 	for _, queue := range tx.queues {
 		if queue.QueueState == queue.saved {
 			continue
+		}
+		if queue.WakeAt != queue.saved.WakeAt {
+			queue.ScheduledAt = max(queue.ScheduledAt, tx.Now) // also where no dispatcher visits, or Rebase would miss it
 		}
 		queue.saved = queue.QueueState
 		if err := tx.execDirect(updateQueue, queueFields(&queue.QueueState)...); err != nil {

@@ -89,6 +89,11 @@ func (d *dispatcher) release(tx *db.Tx, workerID int64) error {
 		return err
 	}
 	for _, run := range runs {
+		if _, _, err := d.e.catalog.endpoint(tx, run.SubscriptionID); db.IsDamage(err) {
+			// Failing here would keep every other run of the worker, and stop our own heartbeat.
+			d.e.log.Error("cannot release a run; run warmhub-mcp doctor", "runId", run.ID, "error", err)
+			continue
+		}
 		if err := d.e.closeExchange(tx, run, webhook.Result{Attempt: lostAttempt(openNumber(run), run.UpdatedAt)}); err != nil {
 			return err
 		}
