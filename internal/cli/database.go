@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"warmhub-mcp/db"
+	"warmhub-mcp/delivery"
+	"warmhub-mcp/schemas"
+)
+
+// engineConfig is the engine's configuration as the flags give it.
+func (a *app) engineConfig() (delivery.Config, error) {
+	location, err := locateDatabase(a.db)
+	config := delivery.Config{
+		DB: location, SecretKey: os.Getenv("WARMHUB_SECRET_KEY"),
+		AllowNetworks: a.allowNetworks, CAFile: a.caFile, Proxy: a.proxy, PublicURL: a.publicURL,
+		ReadOnly: a.readOnly, Version: Version(), Logger: a.log,
+	}
+	if a.retention != "" {
+		var ok bool
+		if config.Retention, ok = schemas.ParseDuration(a.retention); !ok || config.Retention == 0 {
+			return config, schemas.Invalid("--retention: %q is not a positive duration", a.retention).WithHint("Write it like 30d or 12h.")
+		}
+	}
+	return config, err
+}
+
+// Whether a command may make a database that does not exist yet.
+const (
+	mayCreate = true
+	mustExist = false
+)
+
+// openEngine opens the database until the command ends. It delivers nothing.
+func (a *app) openEngine(ctx context.Context, create bool) (*delivery.Engine, error) {
+	config, err := a.engineConfig()
+	if err != nil {
+		return nil, err
+	}
+	return a.openEngineWith(ctx, config, create)
+}
+
+func (a *app) openEngineWith(ctx context.Context, config delivery.Config, create bool) (*delivery.Engine, error) {
+	if !create {
+		if err := requireDatabase(config.DB); err != nil {
+			return nil, err
+		}
+	}
+	engine, err := delivery.Open(ctx, config)
+	if err == nil {
+		a.atExit(engine.Close)
+	}
+	return engine, err
+}
+
+func requireDatabase(location string) error {
+	if _, err := os.Stat(location); db.IsFile(location) && errors.Is(err, fs.ErrNotExist) {
+		return schemas.Errorf(schemas.CodeNotFound, "there is no database at %s", location).
+			WithHint("Name yours with --db, or a server with --url. serve, stdio and sub create make a new one.")
+	}
+	return nil
+}
+
+// locateDatabase expands ~ itself, because MCP hosts start us without a shell.
+func locateDatabase(given string) (string, error) {
+	rest, atHome := strings.CutPrefix(filepath.ToSlash(given), "~/")
+	if given != "" && !atHome {
+		return given, nil
+	}
+	const file = "warmhub-mcp/warmhub.db"
+	for _, variable := range []string{"XDG_DATA_HOME", "LOCALAPPDATA"} {
+		if folder := os.Getenv(variable); !atHome && filepath.IsAbs(folder) {
+			return filepath.Join(folder, file), nil
+		}
+	}
+	home, err := os.UserHomeDir()
+	switch {
+	case err != nil:
+		return "", fmt.Errorf("find the database: %w; give its full path with --db", err)
+	case atHome:
+		return filepath.Join(home, rest), nil
+	case runtime.GOOS == "darwin":
+		return filepath.Join(home, "Library/Application Support", file), nil
+	}
+	return filepath.Join(home, ".local/share", file), nil
+}

@@ -1,0 +1,67 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+)
+
+func (a *app) serveCommand() *cobra.Command {
+	var address string
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Serve MCP, the REST routes and the dashboard over HTTP, and deliver",
+		Long: `Serve MCP at /mcp, the REST routes under /api and the dashboard at /, and deliver.
+
+On a database that never had a token, it prints an admin token on stdout, once.`,
+		Example: `  warmhub-mcp serve
+  warmhub-mcp serve --allow-network 127.0.0.0/8
+  warmhub-mcp serve --listen 0.0.0.0:8787 --public-url https://hooks.example.com --log-format json`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return unlessStopped(cmd.Context(), a.serve(cmd.Context(), address))
+		},
+	}
+	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:8787", "`host:port` to listen on; port 0 picks a free one")
+	return cmd
+}
+
+func (a *app) serve(ctx context.Context, address string) error {
+	// Before the database, so that a start that fails changes no shared setting.
+	listener, err := listenOn(address)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	n, err := a.openServer(ctx)
+	if err != nil {
+		return err
+	}
+	if err := n.printFirstToken(ctx, a.stdout); err != nil {
+		return err
+	}
+	if err := n.start(ctx, listener); err != nil {
+		return err
+	}
+	return n.wait(ctx)
+}
+
+// openServer opens the node that the flags describe.
+func (a *app) openServer(ctx context.Context) (*node, error) {
+	a.log = a.newLogger(slog.LevelInfo)
+	config, err := a.engineConfig()
+	if err != nil {
+		return nil, err
+	}
+	return a.openNode(ctx, config)
+}
+
+// unlessStopped is for commands that run until a signal, which is then no failure.
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil && (errors.Is(err, context.Canceled) || errors.Is(err, context.Cause(ctx))) {
+		return nil
+	}
+	return err
+}
