@@ -47,6 +47,10 @@ func newTx(s session, d *dialect, now schemas.Time) *Tx {
 	return tx
 }
 
+// Unflushed reads what is never held back, such as subscriptions, credentials and
+// settings. Unlike the embedded Reader, its cost does not grow with the queues held.
+func (tx *Tx) Unflushed() Reader { return tx.direct }
+
 // OnCommit runs f on the writer's goroutine once the transaction is on disk.
 func (tx *Tx) OnCommit(f func()) { tx.onCommit = append(tx.onCommit, f) }
 

@@ -94,17 +94,19 @@ func (c *catalog) endpoint(tx *db.Tx, subscriptionID int64) (*endpoint, *db.Queu
 	if cached := c.endpoints[subscriptionID]; cached != nil && cached.Version == queue.Version {
 		return cached, queue, nil
 	}
-	sub, err := loadSubscription(tx.Reader, subscriptionID)
+	r := tx.Unflushed() // one event can bring thousands of subscriptions here
+	sub, err := loadSubscription(r, subscriptionID)
 	if err != nil {
 		return nil, nil, err
 	}
+	sub.Version = queue.Version // the stored one is behind if this transaction changed it
 	ep := &endpoint{subscription: sub}
 	if name := sub.Settings.CredentialSetName; name != "" {
-		set, err := tx.FindCredentialSet(sub.RepoID, name)
+		set, err := r.FindCredentialSet(sub.RepoID, name)
 		if err != nil {
 			return nil, nil, err
 		}
-		settings, err := tx.Settings()
+		settings, err := r.Settings()
 		if err != nil {
 			return nil, nil, err
 		}
