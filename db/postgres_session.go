@@ -206,11 +206,20 @@ func (s *postgresSession) exec(query string, args []any) error {
 
 func (s *postgresSession) query(_ context.Context, query string, args []any, scan func(row) error) error {
 	s.wrote = s.wrote || !strings.HasPrefix(query, "SELECT") // such as DELETE … RETURNING
+	var unreadable error
 	s.queue(query, args).Query(func(rows pgx.Rows) error {
-		_, err := scanRows(rows, scan)
+		_, err := scanRows(rows, func(r row) error {
+			unreadable = scan(r)
+			return unreadable
+		})
 		return err
 	})
-	return s.send()
+	err := s.send()
+	if unreadable != nil && !isLost(err) && s.conn.PgConn().TxStatus() == 'T' {
+		s.failed = nil // only we found fault with the row, so the transaction stands
+		return unreadable
+	}
+	return err
 }
 
 func (s *postgresSession) rollback() {

@@ -92,6 +92,7 @@ Every flag has a variable: --db is WARMHUB_DB, --allow-network is WARMHUB_ALLOW_
 	)
 	addGroup(root, "Operate:",
 		a.tokenCommand(),
+		a.migrateCommand(),
 		a.versionCommand(),
 	)
 	return root
