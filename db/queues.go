@@ -45,6 +45,10 @@ type QueueState struct {
 	// DeadLetters and Count are kept by SaveRun.
 	DeadLetters int
 	Count       [stageCount]int
+	// DeadLetterChanges rises whenever a dead letter opens or closes.
+	DeadLetterChanges int64
+	// Lanes counts the replays that are active here.
+	Lanes int
 }
 
 // Queue is a QueueState that a transaction holds. Changes to it are saved with
@@ -63,7 +67,7 @@ func (q QueueState) Backlog() int {
 
 const (
 	queueColumns = `version, state, wake_at, scheduled_at, next_start_micros, failures, last_success_at, disabled_at,
-		overtaken, dead_letters, pending, replaying, retrying, testing, sending, processing, alerts, alerting`
+		overtaken, dead_letters, dead_letter_changes, lanes, pending, replaying, retrying, testing, sending, processing, alerts, alerting`
 	selectQueues = "SELECT " + queueColumns + ", subscription_id FROM queues"
 	// backlogSum is Backlog in SQL, on the table queues named q.
 	backlogSum = "(q.pending + q.replaying + q.retrying + q.testing + q.sending + q.processing)"
@@ -72,9 +76,9 @@ const (
 var updateQueue = update("queues", queueColumns, "subscription_id")
 
 func queueFields(q *QueueState) []any {
-	fields := make([]any, 0, 10+stageCount)
+	fields := make([]any, 0, 12+stageCount)
 	fields = append(fields, &q.Version, &q.State, &q.WakeAt, &q.ScheduledAt, &q.NextStartMicros, &q.Failures, &q.LastSuccessAt, &q.DisabledAt,
-		&q.overtaken, &q.DeadLetters)
+		&q.overtaken, &q.DeadLetters, &q.DeadLetterChanges, &q.Lanes)
 	for stage := StagePending; stage < stageCount; stage++ {
 		fields = append(fields, &q.Count[stage])
 	}

@@ -205,6 +205,9 @@ func (tx *Tx) recount(run *Run) error {
 	if run.Resolution == schemas.ResolutionOpen {
 		queue.DeadLetters++
 	}
+	if run.Resolution != run.storedResolution {
+		queue.DeadLetterChanges++
+	}
 	run.storedStage, run.storedResolution = stage, run.Resolution
 	return nil
 }

@@ -73,7 +73,10 @@ func (c change) followUp(answer schemas.Attempt) (err error) {
 	default:
 		err = c.failed(answer)
 	}
-	return err
+	if err != nil || run.ReplayID == 0 {
+		return err
+	}
+	return c.countInLane()
 }
 
 func (c change) notify() {

@@ -70,6 +70,8 @@ type turn struct {
 	planned  load
 	recorded []*exchange
 	claimed  []*exchange
+	// replayWork is how much of replayWorkPerTurn is spent.
+	replayWork int
 }
 
 func (d *dispatcher) takeTurn(tx *db.Tx) error {

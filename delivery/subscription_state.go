@@ -86,7 +86,10 @@ func (e *Engine) changeState(ctx context.Context, caller auth.Caller, args schem
 				return err
 			}
 			if cancelled < cancelBatch {
-				return change(tx, sub, queue)
+				if err := change(tx, sub, queue); err != nil {
+					return err
+				}
+				return stopLanesIfHeld(tx, queue)
 			}
 			if queue.State == schemas.StateActive {
 				queue.State = schemas.StatePaused

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"warmhub-mcp/db"
+	"warmhub-mcp/delivery/target"
 	"warmhub-mcp/internal/auth"
 	"warmhub-mcp/schemas"
 )
@@ -126,6 +127,7 @@ func revise(caller auth.Caller, before db.Subscription, given schemas.Settings, 
 			return sub, nil, err
 		}
 	}
+	sub.Origin = target.Origin(sub.Settings.WebhookURL)
 	_, err = compile(sub)
 	return sub, changes, err
 }

@@ -36,7 +36,7 @@ func (t *turn) visit(queue *db.Queue) error {
 		v.wakeSoon() // for a process that has the key
 		return nil
 	}
-	for _, step := range []func() error{v.endOverdueCallbacks, v.startAlerts, v.startTests, v.startAttempts} {
+	for _, step := range []func() error{v.endOverdueCallbacks, v.startAlerts, v.startTests, v.startAttempts, v.feedReplays} {
 		if err := step(); err != nil {
 			return err
 		}

@@ -88,6 +88,7 @@ type Replay struct {
 	Remaining  int         `json:"remaining"`
 	StopReason string      `json:"stopReason,omitempty"`
 	Next       []Step      `json:"next,omitempty"`
+	Hint       string      `json:"hint,omitempty"`
 	CreatedAt  Time        `json:"createdAt"`
 	UpdatedAt  Time        `json:"updatedAt"`
 }

@@ -33,7 +33,7 @@ var causeOfFault = map[schemas.Fault]schemas.Cause{
 // Classify names the cause of a run's last failure, and a key that is equal for
 // failures with the same kind of answer.
 func Classify(failure schemas.Attempt) (cause schemas.Cause, answerKey string) {
-	return causeOf(failure), string(failure.ErrorCode)
+	return causeOf(failure), fingerprint(failure)
 }
 
 func causeOf(failure schemas.Attempt) schemas.Cause {

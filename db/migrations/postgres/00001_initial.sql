@@ -81,6 +81,7 @@ CREATE TABLE subscriptions (
   name           TEXT COLLATE "C" NOT NULL,
   source_repo_id BIGINT NOT NULL,
   credential_set TEXT NOT NULL,
+  origin         TEXT COLLATE "C" NOT NULL,
   settings       BYTEA NOT NULL,
   created_at     BIGINT NOT NULL,
   updated_at     BIGINT NOT NULL,
@@ -89,6 +90,7 @@ CREATE TABLE subscriptions (
 CREATE UNIQUE INDEX subscriptions_live ON subscriptions (repo_id, name) WHERE deleted_at = 0;
 CREATE INDEX subscriptions_by_repo ON subscriptions (repo_id, id);
 CREATE INDEX subscriptions_by_source ON subscriptions (source_repo_id) WHERE deleted_at = 0;
+CREATE INDEX subscriptions_by_origin ON subscriptions (origin, id) WHERE deleted_at = 0;
 
 CREATE TABLE subscription_changes (
   id              BIGINT PRIMARY KEY,
@@ -112,6 +114,8 @@ CREATE TABLE queues (
   disabled_at       BIGINT NOT NULL DEFAULT 0,
   overtaken         BIGINT NOT NULL DEFAULT 0,
   dead_letters      BIGINT NOT NULL DEFAULT 0,
+  dead_letter_changes BIGINT NOT NULL DEFAULT 0,
+  lanes             BIGINT NOT NULL DEFAULT 0,
   pending           BIGINT NOT NULL DEFAULT 0,
   replaying         BIGINT NOT NULL DEFAULT 0,
   retrying          BIGINT NOT NULL DEFAULT 0,
@@ -203,6 +207,44 @@ CREATE INDEX runs_by_status ON runs (repo_id, status, created_at, seq);
 CREATE INDEX runs_by_error ON runs (repo_id, error_code, created_at, seq) WHERE error_code <> '';
 CREATE INDEX runs_by_resolution ON runs (repo_id, resolution, created_at, seq) WHERE resolution <> '';
 CREATE INDEX runs_recovered ON runs (repo_id, created_at, seq) WHERE attempt_count > 1 AND status = 'succeeded';
+CREATE INDEX runs_open_by_group ON runs (repo_id, subscription_id, cause, answer_key, event_seq, ended_at, failure_seq, seq, resolution) WHERE resolution = 'open';
+CREATE INDEX runs_open_by_event ON runs (repo_id, subscription_id, event_seq, cause, ended_at, failure_seq, seq, resolution) WHERE resolution = 'open';
+
+CREATE TABLE replays (
+  id         BIGINT PRIMARY KEY,
+  uid        TEXT NOT NULL,
+  repo_id    BIGINT NOT NULL,
+  source     TEXT NOT NULL,
+  arguments  TEXT NOT NULL,
+  created_at BIGINT NOT NULL
+);
+CREATE INDEX replays_by_repo ON replays (repo_id, id);
+
+CREATE TABLE replay_lanes (
+  replay_id         BIGINT NOT NULL,
+  subscription_id   BIGINT NOT NULL,
+  total             BIGINT NOT NULL,
+  first_at          BIGINT NOT NULL,
+  first_seq         BIGINT NOT NULL,
+  last_at           BIGINT NOT NULL,
+  last_seq          BIGINT NOT NULL,
+  active            BOOLEAN NOT NULL,
+  exhausted         BOOLEAN NOT NULL,
+  stop              TEXT NOT NULL,
+  proven            BOOLEAN NOT NULL,
+  started           BIGINT NOT NULL,
+  accepted          BIGINT NOT NULL,
+  succeeded         BIGINT NOT NULL,
+  failed            BIGINT NOT NULL,
+  cancelled         BIGINT NOT NULL,
+  strain            BIGINT NOT NULL,
+  last_error        TEXT NOT NULL,
+  interval_micros   BIGINT NOT NULL,
+  next_start_micros BIGINT NOT NULL,
+  updated_at        BIGINT NOT NULL,
+  PRIMARY KEY (replay_id, subscription_id)
+) WITH (fillfactor = 50);
+CREATE INDEX replay_lanes_active ON replay_lanes (subscription_id, replay_id) WHERE active;
 
 CREATE TABLE attempts (
   id            BIGINT PRIMARY KEY,

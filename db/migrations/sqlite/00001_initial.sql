@@ -67,6 +67,7 @@ CREATE TABLE subscriptions (
   name           TEXT NOT NULL,
   source_repo_id INTEGER NOT NULL,
   credential_set TEXT NOT NULL,
+  origin         TEXT NOT NULL,
   settings       BLOB NOT NULL,
   created_at     INTEGER NOT NULL,
   updated_at     INTEGER NOT NULL,
@@ -75,6 +76,7 @@ CREATE TABLE subscriptions (
 CREATE UNIQUE INDEX subscriptions_live ON subscriptions (repo_id, name) WHERE deleted_at = 0;
 CREATE INDEX subscriptions_by_repo ON subscriptions (repo_id, id);
 CREATE INDEX subscriptions_by_source ON subscriptions (source_repo_id) WHERE deleted_at = 0;
+CREATE INDEX subscriptions_by_origin ON subscriptions (origin, id) WHERE deleted_at = 0;
 
 CREATE TABLE subscription_changes (
   id              INTEGER PRIMARY KEY,
@@ -100,6 +102,8 @@ CREATE TABLE queues (
   disabled_at       INTEGER NOT NULL DEFAULT 0,
   overtaken         INTEGER NOT NULL DEFAULT 0,
   dead_letters      INTEGER NOT NULL DEFAULT 0,
+  dead_letter_changes INTEGER NOT NULL DEFAULT 0,
+  lanes             INTEGER NOT NULL DEFAULT 0,
   pending           INTEGER NOT NULL DEFAULT 0,
   replaying         INTEGER NOT NULL DEFAULT 0,
   retrying          INTEGER NOT NULL DEFAULT 0,
@@ -192,6 +196,46 @@ CREATE INDEX runs_by_status ON runs (repo_id, status, created_at);
 CREATE INDEX runs_by_error ON runs (repo_id, error_code, created_at) WHERE error_code <> '';
 CREATE INDEX runs_by_resolution ON runs (repo_id, resolution, created_at) WHERE resolution <> '';
 CREATE INDEX runs_recovered ON runs (repo_id, created_at) WHERE attempt_count > 1 AND status = 'succeeded';
+-- Open dead letters alone: for triage, and for replaying them oldest first.
+CREATE INDEX runs_open_by_group ON runs (repo_id, subscription_id, cause, answer_key, event_seq, ended_at, failure_seq, seq, resolution) WHERE resolution = 'open';
+CREATE INDEX runs_open_by_event ON runs (repo_id, subscription_id, event_seq, cause, ended_at, failure_seq, seq, resolution) WHERE resolution = 'open';
+
+CREATE TABLE replays (
+  id         INTEGER PRIMARY KEY,
+  uid        TEXT NOT NULL,
+  repo_id    INTEGER NOT NULL,
+  source     TEXT NOT NULL,
+  arguments  TEXT NOT NULL,
+  created_at INTEGER NOT NULL
+);
+CREATE INDEX replays_by_repo ON replays (repo_id, id);
+
+-- One subscription's part of a replay. It belongs to whoever holds that queue.
+CREATE TABLE replay_lanes (
+  replay_id         INTEGER NOT NULL,
+  subscription_id   INTEGER NOT NULL,
+  total             INTEGER NOT NULL,
+  first_at          INTEGER NOT NULL,
+  first_seq         INTEGER NOT NULL,
+  last_at           INTEGER NOT NULL,
+  last_seq          INTEGER NOT NULL,
+  active            BOOLEAN NOT NULL,
+  exhausted         BOOLEAN NOT NULL,
+  stop              TEXT NOT NULL,
+  proven            BOOLEAN NOT NULL,
+  started           INTEGER NOT NULL,
+  accepted          INTEGER NOT NULL,
+  succeeded         INTEGER NOT NULL,
+  failed            INTEGER NOT NULL,
+  cancelled         INTEGER NOT NULL,
+  strain            INTEGER NOT NULL,
+  last_error        TEXT NOT NULL,
+  interval_micros   INTEGER NOT NULL,
+  next_start_micros INTEGER NOT NULL,
+  updated_at        INTEGER NOT NULL,
+  PRIMARY KEY (replay_id, subscription_id)
+) WITHOUT ROWID;
+CREATE INDEX replay_lanes_active ON replay_lanes (subscription_id, replay_id) WHERE active;
 
 CREATE TABLE attempts (
   id            INTEGER PRIMARY KEY, -- the run's seq, fallback or not, and the number: see attemptID

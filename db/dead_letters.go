@@ -1,0 +1,166 @@
+package db
+
+import "warmhub-mcp/schemas"
+
+// isOpen is spelt out, so that the planner sees that the partial indexes apply.
+const isOpen = "resolution = 'open'"
+
+// DeadLetters selects a repo's open failed runs. Zero fields do not restrict
+// it. A replay stores it as JSON.
+type DeadLetters struct {
+	RepoID          int64         `json:"repo"`
+	SubscriptionIDs []int64       `json:"subscriptions,omitempty"`
+	RunSeqs         []int64       `json:"runs,omitempty"`
+	Cause           schemas.Cause `json:"cause,omitempty"`
+	AnswerKey       string        `json:"answer,omitempty"`
+	// Since and Until bound when the run failed.
+	Since schemas.Time `json:"since,omitempty"`
+	Until schemas.Time `json:"until,omitempty"`
+	// AsOf is the highest FailureSeq.
+	AsOf int64 `json:"asOf,omitempty"`
+}
+
+// Of narrows the selection to one of its subscriptions.
+func (d DeadLetters) Of(subscriptionID int64) DeadLetters {
+	d.SubscriptionIDs = []int64{subscriptionID}
+	return d
+}
+
+// from writes the FROM and WHERE of a query. Both indexes hold every column
+// named here, so counting reads no run.
+func (d DeadLetters) from(r Reader, index string, more conditions) (string, []any) {
+	var c conditions
+	c.add(isOpen+" AND repo_id = ?", d.RepoID)
+	if len(d.SubscriptionIDs) == 1 {
+		c.add("subscription_id = ?", d.SubscriptionIDs[0])
+	} else if len(d.SubscriptionIDs) > 1 {
+		c.add("subscription_id"+r.dialect.inList, r.dialect.list(d.SubscriptionIDs))
+	}
+	if len(d.RunSeqs) > 0 {
+		c.add("seq"+r.dialect.inList, r.dialect.list(d.RunSeqs))
+	}
+	addIfSet(&c, "cause = ?", d.Cause)
+	addIfSet(&c, "answer_key = ?", d.AnswerKey)
+	addIfSet(&c, "ended_at >= ?", d.Since)
+	addIfSet(&c, "ended_at < ?", d.Until)
+	addIfSet(&c, "failure_seq <= ?", d.AsOf)
+	c = c.and(more)
+	return " FROM runs" + r.dialect.indexedBy(index) + c.where(), c.args
+}
+
+// inOrder is from, through the index that has one subscription's part of the
+// selection in the order of its events.
+func (d DeadLetters) inOrder(r Reader, more conditions) (string, []any) {
+	if d.AnswerKey != "" {
+		return d.from(r, "runs_open_by_group", more)
+	}
+	return d.from(r, "runs_open_by_event", more)
+}
+
+// DeadLetterGroup is the open runs of one subscription, cause and kind of answer.
+type DeadLetterGroup struct {
+	SubscriptionID      int64
+	Cause               schemas.Cause
+	AnswerKey           string
+	Count               int
+	FirstSeen, LastSeen schemas.Time
+	NewestRunSeq        int64
+}
+
+// Position is the group's place among those of DeadLetterGroups.
+func (g DeadLetterGroup) Position() Position { return Position{schemas.Time(g.Count), g.NewestRunSeq} }
+
+// DeadLetterGroups returns up to n groups, largest first, from after a position if that is set.
+func (r Reader) DeadLetterGroups(d DeadLetters, after Position, n int) ([]DeadLetterGroup, error) {
+	from, args := d.from(r, "runs_open_by_group", conditions{})
+	from += " GROUP BY subscription_id, cause, answer_key"
+	if after.Seq != 0 {
+		from += " HAVING count(*) < ? OR count(*) = ? AND max(seq) < ?"
+		args = append(args, after.At, after.At, after.Seq)
+	}
+	return all(r, func(g *DeadLetterGroup) []any {
+		return []any{&g.SubscriptionID, &g.Cause, &g.AnswerKey, &g.Count, &g.FirstSeen, &g.LastSeen, &g.NewestRunSeq}
+	}, "SELECT subscription_id, cause, answer_key, count(*), min(ended_at), max(ended_at), max(seq)"+from+" ORDER BY 4 DESC, 7 DESC"+limit, append(args, n)...)
+}
+
+// CountDeadLetters counts the selection.
+func (r Reader) CountDeadLetters(d DeadLetters) (int, error) {
+	from, args := d.from(r, "runs_open_by_group", conditions{})
+	return scalar[int](r, "SELECT count(*)"+from, args...)
+}
+
+// Share is one subscription's part of a selection.
+type Share struct {
+	SubscriptionID int64
+	Count          int
+	// First and Last are the places of its oldest and newest event.
+	First, Last Position
+}
+
+// DeadLetterShares splits the selection by subscription.
+func (r Reader) DeadLetterShares(d DeadLetters) ([]Share, error) {
+	from, args := d.inOrder(r, conditions{})
+	return all(r, func(s *Share) []any { return []any{&s.SubscriptionID, &s.Count, &s.First.Seq, &s.Last.Seq} },
+		"SELECT subscription_id, count(*), min(event_seq), max(event_seq)"+from+" GROUP BY subscription_id ORDER BY subscription_id", args...)
+}
+
+// nextOf writes the end of a query for the first n of a share, from its First on.
+func (d DeadLetters) nextOf(r Reader, share Share, n int) (string, []any) {
+	var c conditions
+	c.add("event_seq >= ? AND event_seq <= ?", share.First.Seq, share.Last.Seq)
+	from, args := d.Of(share.SubscriptionID).inOrder(r, c)
+	return from + " ORDER BY event_seq" + limit, append(args, n)
+}
+
+// OldestDeadLetters returns the first n runs of a share, oldest event first.
+func (r Reader) OldestDeadLetters(d DeadLetters, share Share, n int) ([]*Run, error) {
+	from, args := d.nextOf(r, share, n)
+	runs, err := all(r, runFields, "SELECT "+readRunColumns+from, args...)
+	return pointers(runs), err
+}
+
+// LockDeadLetters is OldestDeadLetters for changing.
+func (tx *Tx) LockDeadLetters(d DeadLetters, share Share, n int) ([]*Run, error) {
+	if _, err := tx.Queue(share.SubscriptionID); err != nil {
+		return nil, err
+	}
+	return tx.OldestDeadLetters(d, share, n)
+}
+
+// DismissDeadLetters closes the first n runs of a share. It returns how many
+// there were, and the share that is left.
+func (tx *Tx) DismissDeadLetters(d DeadLetters, share Share, n int, reason string) (dismissed int, rest Share, err error) {
+	queue, err := tx.Queue(share.SubscriptionID)
+	if err != nil {
+		return 0, share, err
+	}
+	var seqs []int64
+	from, args := d.nextOf(tx.Reader, share, n)
+	err = tx.source.query(tx.ctx, "SELECT seq, event_seq + 1"+from, args, func(source row) error {
+		seqs = append(seqs, 0)
+		return source.Scan(&seqs[len(seqs)-1], &share.First.Seq)
+	})
+	if err != nil || len(seqs) == 0 {
+		return 0, share, err
+	}
+	queue.DeadLetters -= len(seqs)
+	queue.DeadLetterChanges++
+	// Naming only these columns spares the indexes that SaveRun would rewrite.
+	return len(seqs), share, tx.execDirect("UPDATE runs SET resolution = ?, dismiss_reason = ?, updated_at = ? WHERE seq"+tx.dialect.inList,
+		schemas.ResolutionDismissed, reason, tx.Now, tx.dialect.list(seqs))
+}
+
+// DeadLetterTotals are a repo's, from its queues.
+type DeadLetterTotals struct {
+	Open, Changes int64
+}
+
+func (r Reader) DeadLetterTotals(repoID int64) (DeadLetterTotals, error) {
+	totals, err := first(r, func(t *DeadLetterTotals) []any { return []any{&t.Open, &t.Changes} },
+		`SELECT coalesce(sum(q.dead_letters), 0), coalesce(sum(q.dead_letter_changes), 0)
+		FROM subscriptions s JOIN queues q ON q.subscription_id = s.id WHERE s.repo_id = ?`, repoID)
+	if err != nil {
+		return DeadLetterTotals{}, err
+	}
+	return *totals, nil
+}

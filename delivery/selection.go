@@ -1,0 +1,186 @@
+package delivery
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"warmhub-mcp/db"
+	"warmhub-mcp/schemas"
+)
+
+const (
+	maxSelectedRuns = 500
+	previewSamples  = 5
+)
+
+func groupID(g db.DeadLetterGroup) string {
+	return fmt.Sprintf("%d-%s-%s", g.SubscriptionID, g.Cause, g.AnswerKey)
+}
+
+func parseGroupID(id string) (g db.DeadLetterGroup, err error) {
+	if parts := strings.Split(id, "-"); len(parts) == 3 {
+		g.SubscriptionID, _ = strconv.ParseInt(parts[0], 10, 64) // a bad one fails the comparison below
+		g.Cause, g.AnswerKey = schemas.Cause(parts[1]), parts[2]
+	}
+	if groupID(g) != id || !slices.Contains(schemas.Causes, g.Cause) || schemas.CheckName("groupId", g.AnswerKey, 32, "") != nil {
+		return g, schemas.Invalid("groupId: %q is not a group's id", schemas.Excerpt(id)).WithHint("Pass a groupId from warmhub_deadletter_triage unchanged.")
+	}
+	return g, nil
+}
+
+// selected is the open dead letters that a call names.
+type selected struct {
+	query  db.DeadLetters
+	shares []db.Share
+	// pinned confirms this very set, however much later and whatever has failed since.
+	pinned schemas.Selection
+}
+
+func countOf(shares []db.Share) (count int) {
+	for _, share := range shares {
+		count += share.Count
+	}
+	return count
+}
+
+func (e *Engine) selectDeadLetters(r db.Reader, repo *db.Repo, given schemas.Selection) (s selected, err error) {
+	if s.query, err = e.deadLetterQuery(r, repo, given); err != nil {
+		return s, err
+	}
+	q := &s.query
+	if narrowed := q.SubscriptionIDs != nil || q.Cause != "" || q.Since != 0 || q.Until != 0; given.Confirm && !narrowed && given.AsOf == 0 {
+		return s, schemas.Invalid("confirm needs a selector: groupId, runIds, subscriptionName, cause, since or until").
+			WithHint("For every open dead letter in the repo, call without confirm, then pass the arguments that the preview returns.")
+	}
+	if q.AsOf, err = pinAsOf(given.AsOf, r.LastFailureSeq); err != nil {
+		return s, err
+	}
+	s.pinned = given
+	s.pinned.Period, s.pinned.AsOf, s.pinned.Confirm = pinPeriod(q.Since, q.Until), q.AsOf, true
+	if q.AsOf > 0 { // or nothing has ever failed
+		s.shares, err = r.DeadLetterShares(*q)
+	}
+	return s, err
+}
+
+// pinAsOf returns the given mark, or else the latest. One from the future would
+// let a replay take up its own failures.
+func pinAsOf(given int64, latest func() (int64, error)) (int64, error) {
+	if given < 0 {
+		return 0, schemas.Invalid("asOf must not be negative").WithHint("Pass the value from a preview unchanged, or leave it out.")
+	}
+	last, err := latest()
+	return min(cmp.Or(given, last), last), err
+}
+
+// pinPeriod spells out bounds that may have been given as ages.
+func pinPeriod(since, until schemas.Time) (period schemas.Period) {
+	if since != 0 {
+		period.Since = schemas.TimeArg(since.String())
+	}
+	if until != 0 {
+		period.Until = schemas.TimeArg(until.String())
+	}
+	return period
+}
+
+// deadLetterQuery reads the selectors. All that are given must hold.
+func (e *Engine) deadLetterQuery(r db.Reader, repo *db.Repo, given schemas.Selection) (q db.DeadLetters, err error) {
+	q = db.DeadLetters{RepoID: repo.ID, Cause: given.Cause}
+	q.Since, q.Until, err = given.Resolve(e.now())
+	if err := cmp.Or(err, schemas.CheckOneOf("cause", given.Cause, schemas.Causes...), checkSubscriptionFilter(r, repo.ID, given.SubscriptionName)); err != nil {
+		return q, err
+	}
+	if given.SubscriptionName != "" {
+		if q.SubscriptionIDs, err = r.SubscriptionIDs(repo.ID, given.SubscriptionName); err != nil {
+			return q, err
+		}
+	}
+	if given.GroupID != "" {
+		if q, err = narrowToGroup(r, repo, q, given.GroupID); err != nil {
+			return q, err
+		}
+	}
+	if given.RunIDs != nil {
+		return narrowToRuns(r, repo, q, given.RunIDs)
+	}
+	return q, nil
+}
+
+func narrowToGroup(r db.Reader, repo *db.Repo, q db.DeadLetters, id string) (db.DeadLetters, error) {
+	group, err := parseGroupID(id)
+	if err != nil {
+		return q, err
+	}
+	subs, err := r.SubscriptionsByID(group.SubscriptionID)
+	switch {
+	case err != nil:
+		return q, err
+	case len(subs) == 0 || subs[0].RepoID != repo.ID:
+		return q, schemas.Errorf(schemas.CodeNotFound, "groupId: group %q not found in %s", id, repo.Ref()).WithHint("warmhub_deadletter_triage lists the repo's groups.")
+	case q.Cause != "" && q.Cause != group.Cause || q.SubscriptionIDs != nil && !slices.Contains(q.SubscriptionIDs, group.SubscriptionID):
+		return q, schemas.Invalid("groupId names a group of subscription %q with cause %s, which the other arguments rule out", subs[0].Name, group.Cause).
+			WithHint("groupId alone is enough.")
+	}
+	q.Cause, q.AnswerKey = group.Cause, group.AnswerKey
+	return q.Of(group.SubscriptionID), nil
+}
+
+func narrowToRuns(r db.Reader, repo *db.Repo, q db.DeadLetters, ids []string) (db.DeadLetters, error) {
+	if len(ids) == 0 || len(ids) > maxSelectedRuns {
+		return q, schemas.Invalid("runIds must list 1 to %d runs, not %d", maxSelectedRuns, len(ids)).WithHint("For more, select by groupId, subscriptionName or cause.")
+	}
+	var owners []int64
+	for _, id := range ids {
+		run, err := inRepo(repo, id, r.FindRun)
+		if err != nil {
+			return q, err
+		}
+		q.RunSeqs, owners = append(q.RunSeqs, run.Seq), append(owners, run.SubscriptionID)
+	}
+	slices.Sort(q.RunSeqs)
+	slices.Sort(owners)
+	if q.SubscriptionIDs == nil {
+		q.SubscriptionIDs = slices.Compact(owners)
+	}
+	q.RunSeqs = slices.Compact(q.RunSeqs)
+	return q, nil
+}
+
+// sample shows a few of the selected runs, from as many subscriptions as it can.
+func (s selected) sample(r db.Reader) (samples []schemas.BulkSample, err error) {
+	shares := s.shares[:min(len(s.shares), previewSamples)]
+	for i, share := range shares {
+		runs, err := r.OldestDeadLetters(s.query, share, (previewSamples-len(samples))/(len(shares)-i))
+		if err != nil {
+			return nil, err
+		}
+		for _, run := range runs {
+			samples = append(samples, schemas.BulkSample{
+				RunID: run.ID, EventID: run.EventID, EventType: run.EventType, SubscriptionName: run.SubscriptionName,
+				ErrorCode: run.ErrorCode, CreatedAt: run.CreatedAt,
+			})
+		}
+	}
+	return samples, nil
+}
+
+// shortfall explains a selection that holds less than the caller may expect.
+func (s selected) shortfall() string {
+	count := countOf(s.shares)
+	switch left := len(s.query.RunSeqs) - count; {
+	case left > 0:
+		return fmt.Sprintf("%d of the runs named are not open dead letters in this selection. warmhub_run_retry sends a dismissed or cancelled run again.", left)
+	case count == 0:
+		return "No open dead letter is in this selection; any that were have been replayed or dismissed. warmhub_deadletter_triage shows what is open."
+	}
+	return ""
+}
+
+// sentences joins those that are not empty.
+func sentences(parts ...string) string {
+	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), " ")
+}

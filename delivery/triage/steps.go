@@ -1,0 +1,104 @@
+package triage
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+
+	"warmhub-mcp/schemas"
+)
+
+// The tools that steps name.
+const (
+	ToolTriage         = "warmhub_deadletter_triage"
+	ToolReplay         = "warmhub_deadletter_replay"
+	ToolDismiss        = "warmhub_deadletter_dismiss"
+	ToolGetReplay      = "warmhub_replay_get"
+	ToolBackfill       = "warmhub_event_backfill"
+	ToolUpdate         = "warmhub_subscription_update"
+	ToolResume         = "warmhub_subscription_resume"
+	ToolSetCredentials = "warmhub_credential_set"
+	ToolGetRun         = "warmhub_run_get"
+)
+
+// maxStepBytes keeps one long setting from crowding out the answer.
+const maxStepBytes = 2000
+
+// Call describes a call of tool, whose arguments are one of the schemas' types.
+func Call(tool string, arguments any, why string, needs ...string) schemas.Step {
+	text, _ := json.Marshal(arguments) // strings, booleans and numbers that have been checked
+	return schemas.Step{Tool: tool, Arguments: text, Why: why, Needs: needs}
+}
+
+// steps are a plan's calls, in the order to make them.
+func (f findings) steps(p plan) []schemas.Step {
+	steps, sub := p.mend, f.Subscription
+	if p.dismiss != "" {
+		args := schemas.DismissArgs{Repo: f.Repo, Selection: f.Selection}
+		args.Confirm = true
+		// The reason is left to the caller, so that giving up on events is always a decision.
+		return append(steps, Call(ToolDismiss, args, p.dismiss, "reason"))
+	}
+	if sub.State != schemas.StateActive {
+		why := fmt.Sprintf("It is %s, so nothing can be sent. Resuming also releases the runs it holds back, so do it once the endpoint is mended.", sub.State)
+		steps = append(steps, Call(ToolResume, f.named(), why))
+	}
+	args, what := schemas.ReplayArgs{Repo: f.Repo, Selection: f.Selection}, "them"
+	if args.Confirm = true; p.wholeHost && f.Outage.Subscriptions > 1 {
+		args.GroupID, args.Cause = "", f.Cause
+		what = fmt.Sprintf("all %d of this cause, for %d subscriptions on this host,", f.Outage.Count, f.Outage.Subscriptions)
+	}
+	why := "Send " + what + " again"
+	if p.once != "" {
+		why += " once " + p.once
+	}
+	return append(steps, Call(ToolReplay, args, why+". A canary goes first; if it fails, the rest stay open."))
+}
+
+func (f findings) named() schemas.SubscriptionArgs {
+	return schemas.SubscriptionArgs{Repo: f.Repo, Name: f.Subscription.Name}
+}
+
+// update sets one setting. A value that is too long to show is left to the caller.
+func (f findings) update(setting string, settings schemas.Settings, why string) schemas.Step {
+	step := Call(ToolUpdate, schemas.UpdateSubscriptionArgs{SubscriptionArgs: f.named(), Settings: settings}, why)
+	if len(step.Arguments) > maxStepBytes {
+		return Call(ToolUpdate, f.named(), why+" The value is too long to show; warmhub_subscription_get has the settings and their changes.", setting)
+	}
+	return step
+}
+
+func (f findings) askForURL(why string) schemas.Step {
+	return Call(ToolUpdate, f.named(), why, "webhookUrl")
+}
+
+func (f findings) askForCredentials(set, why string, keys []string, more ...string) schemas.Step {
+	var needs []string
+	for _, key := range keys {
+		needs = append(needs, "values."+key)
+	}
+	return Call(ToolSetCredentials, schemas.CredentialSetArgs{Repo: f.Repo, Name: set}, why, append(needs, more...)...)
+}
+
+func (f findings) readSample(why string) schemas.Step {
+	return Call(ToolGetRun, schemas.RunArgs{Repo: f.Repo, RunID: f.Sample.RunID}, why)
+}
+
+// secretKeys are what the endpoint would check: the auth values, or else the signature.
+func (f findings) secretKeys() []string {
+	switch {
+	case len(f.Credentials.AuthKeys) > 0:
+		return f.Credentials.AuthKeys
+	case slices.Contains(f.Credentials.Keys, schemas.KeySigningSecret):
+		return []string{schemas.KeySigningSecret}
+	}
+	return nil
+}
+
+// everyAuthKey is what widening a set's origins takes again, the fallback's included.
+func (f findings) everyAuthKey() []string {
+	return slices.DeleteFunc(slices.Clone(f.Credentials.Keys), func(key string) bool {
+		return strings.HasSuffix(key, schemas.KeySigningSecret) || strings.HasSuffix(key, schemas.KeyAPIKeyHeader)
+	})
+}
