@@ -93,6 +93,7 @@ Every flag has a variable: --db is WARMHUB_DB, --allow-network is WARMHUB_ALLOW_
 	addGroup(root, "Operate:",
 		a.tokenCommand(),
 		a.migrateCommand(),
+		a.benchCommand(),
 		a.versionCommand(),
 	)
 	return root
