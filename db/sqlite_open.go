@@ -55,7 +55,7 @@ func connectSQLite(path, mode string) (*sqliteBackend, error) {
 	if err != nil {
 		return nil, errors.Join(err, readers.Close())
 	}
-	backend := &sqliteBackend{readers, &sqliteSession{conn: conn, statements: map[string]sqliteStatement{}, wal: walGuard{path: FileOf(path) + "-wal"}}}
+	backend := &sqliteBackend{readers, &sqliteSession{conn: conn, statements: map[string]sqliteStatement{}, wal: guardWAL(path)}}
 	if err := backend.writer.exec("PRAGMA busy_timeout = 0", nil); err != nil { // begin does the waiting
 		return nil, errors.Join(err, backend.close())
 	}

@@ -16,10 +16,16 @@ const (
 // walGuard bounds the write-ahead log. SQLite starts the log afresh only at a
 // moment when nobody reads it, and readers that overlap never leave one.
 type walGuard struct {
-	path string
+	path     string
+	limit    int64
+	patience time.Duration
 	// tried is the log's size at the last attempt, if that failed. One long reader,
 	// such as a backup, thus costs a wait for each walLimit written and no more.
 	tried int64
+}
+
+func guardWAL(database string) walGuard {
+	return walGuard{path: FileOf(database) + "-wal", limit: walLimit, patience: walPatience}
 }
 
 // trimWAL runs between transactions. A failure only leaves the log longer.
@@ -28,15 +34,18 @@ func (s *sqliteSession) trimWAL() {
 	if err != nil || info.Size() < s.wal.tried {
 		s.wal.tried = 0
 	}
-	if err != nil || info.Size() < s.wal.tried+walLimit {
+	if err != nil || info.Size() < s.wal.tried+s.wal.limit {
 		return
 	}
 	s.wal.tried = info.Size()
 	// While nothing is written, new readers start at the log's end and are not in the way.
-	for start, busy := time.Now(), 1; busy != 0 && time.Since(start) < walPatience; time.Sleep(time.Millisecond) {
+	for start, busy := time.Now(), 1; busy != 0 && time.Since(start) < s.wal.patience; time.Sleep(time.Millisecond) {
 		var frames, copied int
 		if s.query(context.Background(), "PRAGMA wal_checkpoint(TRUNCATE)", nil, func(r row) error { return r.Scan(&busy, &frames, &copied) }) != nil {
 			return
+		}
+		if busy == 0 {
+			s.wal.tried = 0
 		}
 	}
 }

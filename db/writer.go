@@ -200,6 +200,10 @@ func (w *writer) commit(batch []*job, turn func(*Tx) error) {
 		case trouble.retry && retries < maxRetries && time.Since(start) < lockPatience:
 			retries++
 			time.Sleep(time.Duration(retries*retries) * time.Millisecond)
+		case culprit > 0 && !Transient(err) && !isRefusal(err):
+			// What failed may be an earlier job's write that was held back.
+			w.commit(batch[:culprit], nil)
+			batch = batch[culprit:]
 		case culprit >= 0 && !Transient(err):
 			w.fail(batch[culprit:culprit+1], err)
 			batch = slices.Delete(batch, culprit, culprit+1)
@@ -272,7 +276,7 @@ func fill(tx *Tx, batch []*job, turn func(*Tx) error) (reached int, err error) {
 		j, before := batch[reached], tx.changes
 		j.err = contain(j.work, tx)
 		// A refusal that changed nothing need not disturb the others.
-		if _, refused := errors.AsType[*schemas.Error](j.err); j.err != nil && (!refused || tx.changes != before) {
+		if j.err != nil && (!isRefusal(j.err) || tx.changes != before) {
 			return reached, j.err
 		}
 	}
@@ -285,6 +289,11 @@ func fill(tx *Tx, batch []*job, turn func(*Tx) error) (reached int, err error) {
 		return atEnd, err
 	}
 	return reached, nil
+}
+
+func isRefusal(err error) bool {
+	_, refusal := errors.AsType[*schemas.Error](err)
+	return refusal
 }
 
 // contain keeps one job's panic from ending every delivery in the process.
