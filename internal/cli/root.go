@@ -92,6 +92,8 @@ Every flag has a variable: --db is WARMHUB_DB, --allow-network is WARMHUB_ALLOW_
 	)
 	addGroup(root, "Operate:",
 		a.tokenCommand(),
+		a.backupCommand(),
+		a.doctorCommand(),
 		a.migrateCommand(),
 		a.benchCommand(),
 		a.versionCommand(),
