@@ -28,6 +28,13 @@ var eventTools = []*tool{
 		description: "List a repo's stored events and commits, without payloads, each with the outcome of its runs. " +
 			"Use it to answer \"was it published, and who got it?\"; unmatched finds those that no subscription took.",
 	}, (*delivery.Engine).ListEvents),
+
+	declare(spec{
+		name: "event_backfill", title: "Backfill a subscription", scope: schemas.ScopeConfigure, effect: idempotent | openWorld,
+		description: "Deliver stored events that match a subscription but never had a run there, such as those from before it existed. " +
+			"Without confirm it only previews, and returns the arguments that confirm that set. Confirmed, it returns a replayId for warmhub_replay_get. " +
+			"For deliveries that failed, use warmhub_deadletter_replay.",
+	}, (*delivery.Engine).Backfill),
 }
 
 // traced hands a write the W3C trace context that came beside its arguments.

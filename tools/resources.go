@@ -51,7 +51,18 @@ var (
 		"A repo's newest notifications. warmhub_notification_list reads further back.",
 		(*delivery.Engine).ListNotifications)
 
-	repoResources = []*resource{repoNotifications, {
+	deadLetters = &resource{
+		name: "dead-letters", folder: "dead-letters",
+		description: "A repo's open dead letters grouped by cause, as warmhub_deadletter_triage returns them.",
+		read: func(ctx context.Context, a address) (any, error) {
+			return pointer(a.engine.Triage(ctx, a.caller, schemas.TriageArgs{Repo: a.repo}))
+		},
+		version: func(ctx context.Context, a address) (string, error) {
+			return a.engine.DeadLetterVersion(ctx, a.caller, a.repo)
+		},
+	}
+
+	repoResources = []*resource{repoNotifications, deadLetters, {
 		name: "notification", folder: "notifications", key: "seq",
 		description: "One notification.",
 		read: func(ctx context.Context, a address) (any, error) {
@@ -224,7 +235,7 @@ func (s *Server) listResources(ctx context.Context, _ any, _ *mcp.ListResourcesR
 		return
 	}
 	for _, summary := range overview.Repos {
-		for _, kind := range []*resource{repoNotifications} {
+		for _, kind := range []*resource{repoNotifications, deadLetters} {
 			add(address{kind: kind, repo: summary.Repo}, summary.Ref()+"/"+kind.name)
 		}
 	}

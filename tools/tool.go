@@ -21,7 +21,7 @@ import (
 const namePrefix = "warmhub_"
 
 // catalog is every tool, in the order a newcomer needs them.
-var catalog = slices.Concat(overviewTools, subscriptionTools, eventTools, runTools, credentialTools)
+var catalog = slices.Concat(overviewTools, subscriptionTools, eventTools, runTools, deadLetterTools, credentialTools)
 
 // effect is what a tool does to the world, as MCP's annotations put it.
 type effect uint8
