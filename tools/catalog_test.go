@@ -1,0 +1,220 @@
+package tools
+
+import (
+	"bytes"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/invopop/jsonschema"
+	"github.com/modelcontextprotocol/go-sdk/mcp"
+
+	"warmhub-mcp/internal/testkit/mcpclient"
+	"warmhub-mcp/schemas"
+)
+
+var update = flag.Bool("update", false, "rewrite testdata/tools.json and docs/tools.md")
+
+func listTools(t *testing.T, c *mcpclient.Client) []*mcp.Tool {
+	t.Helper()
+	list, err := c.ListTools(t.Context(), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return list.Tools
+}
+
+func checkGolden(t *testing.T, path string, got []byte) {
+	t.Helper()
+	if *update {
+		if err := os.WriteFile(path, got, 0o644); err != nil {
+			t.Fatal(err)
+		}
+	}
+	want, err := os.ReadFile(path)
+	if err != nil || !bytes.Equal(got, bytes.ReplaceAll(want, []byte("\r\n"), []byte("\n"))) {
+		t.Errorf("%s is out of date (%v). If the change is meant, run: go test ./tools -run Golden -update", path, err)
+	}
+}
+
+func TestGoldenToolList(t *testing.T) {
+	t.Parallel()
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	if err := encoder.Encode(listTools(t, newFixture(t).owner())); err != nil {
+		t.Fatal(err)
+	}
+	checkGolden(t, "../testdata/tools.json", text.Bytes())
+}
+
+func TestToolListFitsHosts(t *testing.T) {
+	t.Parallel()
+	c := newFixture(t).owner()
+	listed, size := listTools(t, c), 0
+	for _, tool := range listed {
+		input, _ := json.Marshal(tool.InputSchema)
+		size += len(tool.Name) + len(tool.Description) + len(input)
+		if !regexp.MustCompile(`^warmhub_[a-z_]{1,40}$`).MatchString(tool.Name) || tool.Title == "" {
+			t.Errorf("%s: needs a plain name and a title", tool.Name)
+		}
+		if n := len(tool.Description); n < 60 || n >= 2000 {
+			t.Errorf("%s: a description of %d bytes", tool.Name, n)
+		}
+		if a := tool.Annotations; a.DestructiveHint == nil || a.OpenWorldHint == nil || a.ReadOnlyHint && (*a.DestructiveHint || *a.OpenWorldHint) {
+			t.Errorf("%s: annotations %+v", tool.Name, a)
+		}
+	}
+	t.Logf("%d tools, %d bytes of names, descriptions and input schemas", len(listed), size)
+	if len(listed) > 30 || size >= 40_000 {
+		t.Errorf("%d tools in %d bytes; want at most 30, under 40,000", len(listed), size)
+	}
+	if n := len(c.InitializeResult().Instructions); n == 0 || n >= 2000 {
+		t.Errorf("instructions of %d bytes", n)
+	}
+}
+
+// Hosts choke on references, unions and boolean schemas, and argument.Repair
+// enforces no keyword but these.
+func TestSchemasAreFlat(t *testing.T) {
+	t.Parallel()
+	keywords := []string{"type", "description", "properties", "additionalProperties", "required", "items", "enum", "minimum", "maximum"}
+	var check func(path string, schema any, keywords []string)
+	check = func(path string, schema any, keywords []string) {
+		node, _ := schema.(map[string]any)
+		if kind, ok := node["type"].(string); !ok || kind == "array" && node["items"] == nil {
+			t.Errorf("%s needs one type, and a list needs items: %v", path, schema)
+		}
+		for keyword, value := range node {
+			switch {
+			case !slices.Contains(keywords, keyword):
+				t.Errorf("%s uses %s", path, keyword)
+			case keyword == "properties":
+				for name, property := range value.(map[string]any) {
+					check(path+"."+name, property, keywords)
+				}
+			case keyword == "items", keyword == "additionalProperties" && value != false:
+				check(path+"[]", value, keywords)
+			}
+		}
+	}
+	for _, tool := range listTools(t, newFixture(t).owner()) {
+		check(tool.Name, tool.InputSchema, keywords)
+		check(tool.Name+" result", tool.OutputSchema, append(keywords, "format"))
+	}
+}
+
+func TestArgumentsAreExplained(t *testing.T) {
+	t.Parallel()
+	for _, tool := range catalog {
+		input := tool.input()
+		if inRepo := slices.Contains(input.Required, "orgName") && slices.Contains(input.Required, "repoName"); inRepo == (tool.name == "overview") {
+			t.Errorf("%s requires %v", tool.name, input.Required)
+		}
+		for name, property := range input.Properties.FromOldest() {
+			if property.Description == "" && allowedValues(property) == nil {
+				t.Errorf("%s.%s has neither a description nor a list of values", tool.name, name)
+			}
+			nested := property.Type == "object" || property.Items != nil && property.Items.Type == "object"
+			if nested && !strings.Contains(property.Description, "Example: ") {
+				t.Errorf("%s.%s is nested and has no example", tool.name, name)
+			}
+		}
+	}
+}
+
+func TestTextsNameRealTools(t *testing.T) {
+	t.Parallel()
+	texts := instructions + triageSteps + debugSteps
+	for _, tool := range catalog {
+		texts += " " + tool.description
+	}
+	for _, name := range regexp.MustCompile(`warmhub_[a-z_]+`).FindAllString(texts, -1) {
+		if !slices.ContainsFunc(catalog, func(tool *tool) bool { return namePrefix+tool.name == name }) {
+			t.Errorf("there is no tool %s", name)
+		}
+	}
+}
+
+func allowedValues(property *jsonschema.Schema) []any {
+	if property.Items != nil {
+		return property.Items.Enum
+	}
+	return property.Enum
+}
+
+const referenceHead = `# Tool reference
+
+<!-- Generated by: go test ./tools -run Golden -update -->
+
+Every tool but the overview takes ` + "`orgName` and `repoName`" + `, which the tables leave out.
+[mcp.md](mcp.md) covers errors, paging, resources and prompts; [tools.json](../testdata/tools.json) has the full schemas, results included.
+
+| Tool | Does | Scope | Effect |
+|---|---|---|---|
+`
+
+func TestGoldenReference(t *testing.T) {
+	t.Parallel()
+	var page strings.Builder
+	page.WriteString(referenceHead)
+	for _, tool := range catalog {
+		does := "changes"
+		switch {
+		case tool.effect&readOnly != 0:
+			does = "reads"
+		case tool.effect&destructive != 0:
+			does = "may overwrite or discard"
+		case tool.scope == schemas.ScopeRead:
+			does = "reads, or cancels"
+		}
+		fmt.Fprintf(&page, "| [`%[1]s`](#%[1]s) | %s | `%s` | %s |\n", namePrefix+tool.name, tool.title, tool.scope, does)
+	}
+	for _, tool := range catalog {
+		fmt.Fprintf(&page, "\n## %s%s\n\n%s\n\n| Argument | Type | Meaning |\n|---|---|---|\n", namePrefix, tool.name, markdown(tool.description))
+		writeArguments(&page, "", tool.inputWithDefaultRepo())
+		fmt.Fprintf(&page, "\nResult: `%s`\n", strings.Join(slices.Collect(tool.output().Properties.KeysFromOldest()), "`, `"))
+	}
+	checkGolden(t, "../docs/tools.md", []byte(strings.ReplaceAll(page.String(), "\n\n| Argument | Type | Meaning |\n|---|---|---|\n\n", "\n\n")))
+}
+
+func writeArguments(page *strings.Builder, prefix string, schema *jsonschema.Schema) {
+	for name, property := range schema.Properties.FromOldest() {
+		if name == "orgName" || name == "repoName" {
+			continue
+		}
+		kind, meaning := property.Type, markdown(property.Description)
+		if property.Items != nil {
+			kind = "list of " + property.Items.Type + "s"
+		}
+		if property.Maximum != "" {
+			kind += fmt.Sprintf(", %s to %s", property.Minimum, property.Maximum)
+		}
+		if slices.Contains(schema.Required, name) {
+			kind += ", required"
+		}
+		if values := allowedValues(property); values != nil {
+			meaning = strings.TrimSpace("`" + strings.ReplaceAll(strings.Trim(fmt.Sprint(values), "[]"), " ", "`, `") + "`. " + meaning)
+		}
+		fmt.Fprintf(page, "| `%s%s` | %s | %s |\n", prefix, name, kind, meaning)
+		if property.Properties != nil {
+			writeArguments(page, prefix+name+".", property)
+		}
+	}
+}
+
+// markdown sets a description's example and tool names as code.
+func markdown(description string) string {
+	text, example, found := strings.Cut(description, "Example: ")
+	text = regexp.MustCompile(`warmhub_[a-z_]+`).ReplaceAllString(strings.ReplaceAll(text, "*", `\*`), "`$0`")
+	if found {
+		text += "Example: `" + example + "`"
+	}
+	return text
+}
