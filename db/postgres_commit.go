@@ -23,9 +23,9 @@ func (s *postgresSession) commit() error {
 	}
 	if s.wrote {
 		s.serial++
-		s.pending.Queue("INSERT INTO "+commitsTable+" VALUES ($1, $2, now()) ON CONFLICT (session_id) DO UPDATE SET serial = $2, at = now()", s.id, s.serial)
+		s.pending.queue("INSERT INTO "+commitsTable+" VALUES ($1, $2, now()) ON CONFLICT (session_id) DO UPDATE SET serial = $2, at = now()", s.id, s.serial)
 	}
-	s.pending.Queue("COMMIT")
+	s.pending.queue("COMMIT")
 	switch err := s.send(); {
 	case isLost(err) && s.wrote:
 		return fmt.Errorf("%w: %w", errInDoubt, err)

@@ -77,18 +77,21 @@ func TestACommitLostInACrashIsNotTakenForAnothers(t *testing.T) {
 	cluster := testkit.NewCluster(t)
 	link := pgtest.NewLink(t, cluster.URL)
 	store, other, write := open(t, link.URL), open(t, cluster.URL), &counted{}
-	link.On(marker, pgtest.LoseRequest, func() {
-		err := errors.Join(cluster.Crash(), cluster.Resume())
-		for range 5 {
-			err = errors.Join(err, other.Write(t.Context(), "", func(tx *db.Tx) error { return tx.Beat(db.Worker{ID: 1}) }))
-		}
-		if err != nil {
-			t.Error(err)
-		}
-	})
+	cut := make(chan struct{})
+	link.On(marker, pgtest.LoseRequest, func() { link.Down.Store(true); close(cut) })
+	result := inBackground(store, db.Global, write.work)
+	<-cut
 
-	check(t, store.Write(t.Context(), db.Global, write.work))
+	check(t, errors.Join(cluster.Crash(), cluster.Resume()))
+	for range 5 {
+		check(t, other.Write(t.Context(), "", func(tx *db.Tx) error { return tx.Beat(db.Worker{ID: 1}) }))
+	}
+	link.Down.Store(false)
 
+	if err := <-result; err != nil { // a slow machine's restart outlasts the write's patience
+		wantCode(t, err, schemas.CodeUnavailable)
+		check(t, store.Write(t.Context(), db.Global, write.work))
+	}
 	write.want(t, store, 1, 1)
 }
 

@@ -43,7 +43,7 @@ type postgresSession struct {
 	// id names the process's row in last_commits, and serial its latest transaction.
 	id, serial int64
 	conn       *pgx.Conn
-	statements map[string]string // numbered, by their shared form
+	statements map[string]*statement // by their shared form
 	plannedAt  time.Time
 	// oneByOne sends each statement at once, until the next commit, so that a failure meets the job that caused it.
 	oneByOne bool
@@ -54,7 +54,7 @@ type postgresSession struct {
 	othersTotal int64
 
 	// The rest belongs to one transaction.
-	pending *pgx.Batch
+	pending *pipeline
 	blocks  map[counter]block
 	wrote   bool
 	// failed is the error that aborted it.
@@ -74,7 +74,7 @@ func (s *postgresSession) connect() error {
 	if _, err := conn.Exec(ctx, writerSettings); err != nil {
 		return lostError{errors.Join(err, conn.Close(ctx))}
 	}
-	s.conn, s.statements, s.plannedAt = conn, map[string]string{}, time.Now()
+	s.conn, s.statements, s.plannedAt = conn, map[string]*statement{}, time.Now()
 	return nil
 }
 
@@ -115,7 +115,7 @@ func (s *postgresSession) begin(orgs []string) error {
 		if err := s.connect(); err != nil {
 			return err
 		}
-		s.pending, s.blocks, s.wrote, s.failed = &pgx.Batch{}, map[counter]block{}, false, nil
+		s.pending, s.blocks, s.wrote, s.failed = &pipeline{}, map[counter]block{}, false, nil
 		batch := &pgx.Batch{}
 		batch.Queue("BEGIN")
 		if s.cutOff {
@@ -128,8 +128,8 @@ func (s *postgresSession) begin(orgs []string) error {
 		s.queueClock(batch)
 		batch.Queue("SELECT pg_advisory_xact_lock(key) FROM unnest($1::bigint[]) AS key", keys)
 		if slices.ContainsFunc(orgs, func(org string) bool { return org != Global }) {
-			s.queueBlock(batch, eventCounter) // most such writes are events, and asking later would cost two round trips
-			s.queueBlock(batch, runCounter)
+			s.takeBlock(batch.Queue, eventCounter) // most such writes are events, and asking later would cost two round trips
+			s.takeBlock(batch.Queue, runCounter)
 		}
 		return s.roundTrip(batch)
 	})
@@ -140,8 +140,8 @@ func (s *postgresSession) begin(orgs []string) error {
 	return err
 }
 
-func (s *postgresSession) queueBlock(batch *pgx.Batch, name counter) {
-	batch.Queue("SELECT nextval('" + sequenceOf(name) + "')").QueryRow(func(r pgx.Row) error {
+func (s *postgresSession) takeBlock(queue func(string, ...any) *pgx.QueuedQuery, name counter) {
+	queue("SELECT nextval('" + sequenceOf(name) + "')").QueryRow(func(r pgx.Row) error {
 		var first int64
 		err := r.Scan(&first)
 		s.blocks[name] = block{first, first + blockSizes[name]}
@@ -156,7 +156,7 @@ func (s *postgresSession) sequence(name counter) (number int64, exists bool, err
 		return 0, false, nil
 	}
 	if s.blocks[name].next == s.blocks[name].end {
-		s.queueBlock(s.pending, name)
+		s.takeBlock(s.pending.queue, name)
 		if err := s.send(); err != nil {
 			return 0, true, err
 		}
@@ -166,26 +166,25 @@ func (s *postgresSession) sequence(name counter) (number int64, exists bool, err
 	return left.next, true, nil
 }
 
-func (s *postgresSession) queue(query string, args []any) *pgx.QueuedQuery {
-	statement, ok := s.statements[query]
-	if !ok {
-		statement = numbered(query)
-		s.statements[query] = statement
+func (s *postgresSession) statement(query string) *statement {
+	if s.statements[query] == nil {
+		s.statements[query] = newStatement(query)
 	}
-	return s.pending.Queue(statement, plainValues(args)...)
+	return s.statements[query]
 }
 
 // send runs the statements that are waiting.
 func (s *postgresSession) send() error {
-	batch := s.pending
-	if s.pending = (&pgx.Batch{}); s.failed != nil {
+	sent := s.pending
+	if s.pending = new(pipeline); s.failed != nil {
 		return s.failed
 	}
-	err := s.roundTrip(batch)
+	sent.closeAll()
+	err := s.roundTrip(&sent.batch)
 	if err == nil {
 		return nil
 	}
-	if batch.Len() > 1 && !s.oneByOne && s.backend.classify(err).unavailable == nil {
+	if sent.size > 1 && !s.oneByOne && s.backend.classify(err).unavailable == nil {
 		s.oneByOne, err = true, fmt.Errorf("%w: %w", errWhichStatement, err)
 	}
 	if s.backend.classify(err).retry {
@@ -197,8 +196,8 @@ func (s *postgresSession) send() error {
 
 func (s *postgresSession) exec(query string, args []any) error {
 	s.wrote = true
-	s.queue(query, args)
-	if s.oneByOne || s.pending.Len() >= maxPipeline {
+	s.pending.add(s.statement(query), plainValues(args))
+	if s.oneByOne || s.pending.size >= maxPipeline {
 		return s.send()
 	}
 	return s.failed
@@ -207,7 +206,7 @@ func (s *postgresSession) exec(query string, args []any) error {
 func (s *postgresSession) query(_ context.Context, query string, args []any, scan func(row) error) error {
 	s.wrote = s.wrote || !strings.HasPrefix(query, "SELECT") // such as DELETE … RETURNING
 	var unreadable error
-	s.queue(query, args).Query(func(rows pgx.Rows) error {
+	s.pending.queue(s.statement(query).sql, plainValues(args)...).Query(func(rows pgx.Rows) error {
 		_, err := scanRows(rows, func(r row) error {
 			unreadable = scan(r)
 			return unreadable

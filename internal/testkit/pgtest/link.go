@@ -71,11 +71,12 @@ func (l *Link) On(marker string, fault Fault, then func()) {
 
 func (l *Link) faultFor(message []byte) (fault Fault) {
 	l.mu.Lock()
-	defer l.mu.Unlock()
+	then := func() {}
 	if l.fault != 0 && bytes.Contains(message, l.marker) {
-		fault, l.fault = l.fault, 0
-		l.then()
+		fault, then, l.fault = l.fault, l.then, 0
 	}
+	l.mu.Unlock()
+	then() // other connections go on meanwhile
 	return fault
 }
 
