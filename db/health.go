@@ -112,7 +112,7 @@ func (r Reader) queueNames(condition string, args ...any) ([]string, error) {
 
 // Miscounted names the subscriptions whose queue disagrees with their runs.
 func (r Reader) Miscounted() ([]string, error) {
-	var differs []string
+	differs := []string{"q.lanes <> (SELECT count(*) FROM replay_lanes WHERE subscription_id = s.id AND active)"}
 	for i, column := range []string{"pending", "replaying", "retrying", "testing", "sending", "processing", "alerts", "alerting"} {
 		differs = append(differs, fmt.Sprintf("q.%s <> (SELECT count(*) FROM runs WHERE subscription_id = s.id AND stage = %d AND stage > 0)",
 			column, StagePending+Stage(i)))

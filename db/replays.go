@@ -47,19 +47,6 @@ func (r Reader) LatestReplayOf(repoID int64, source Source) (*Replay, error) {
 	return first(r, replayFields, "SELECT "+replayColumns+" FROM replays WHERE repo_id = ? AND source = ? ORDER BY id DESC LIMIT 1", repoID, jsonText(source, 1))
 }
 
-// ForgetOldReplay deletes the repo's oldest replay that has been idle since a time.
-func (tx *Tx) ForgetOldReplay(repoID int64, before schemas.Time) error {
-	id, err := scalar[int64](tx.direct, `SELECT id FROM replays p WHERE repo_id = ? AND created_at < ?
-		AND NOT EXISTS (SELECT 1 FROM replay_lanes WHERE replay_id = p.id AND (active OR updated_at >= ?)) ORDER BY id LIMIT 1`, repoID, before, before)
-	if id == 0 {
-		return err
-	}
-	if err := tx.execDirect("DELETE FROM replay_lanes WHERE replay_id = ?", id); err != nil {
-		return err
-	}
-	return tx.execDirect("DELETE FROM replays WHERE id = ?", id)
-}
-
 // Stop says why a lane was stopped.
 type Stop string
 

@@ -152,6 +152,21 @@ func (tx *Tx) deleteCounting(from string, args ...any) (int, error) {
 	return len(deleted), err
 }
 
+// OldReplays returns the next n replays that have been over since before the cutoff.
+// Nothing starts such a one again. Its Size stands for the work of deleting its lanes.
+func (r Reader) OldReplays(cutoff schemas.Time, after Position, n int) ([]OldRow, error) {
+	return all(r, oldRowFields, `SELECT created_at, id, 4096 * (SELECT count(*) FROM replay_lanes WHERE replay_id = p.id) FROM replays p
+		WHERE id > ? AND created_at < ? AND NOT EXISTS (SELECT 1 FROM replay_lanes WHERE replay_id = p.id
+		AND (active OR updated_at >= ? OR started > succeeded + failed + cancelled)) ORDER BY id`+limit, after.Seq, cutoff, cutoff, n)
+}
+
+func (tx *Tx) DeleteReplays(rows []OldRow) (int, error) {
+	if err := tx.execDirect("DELETE FROM replay_lanes WHERE replay_id"+tx.dialect.inList, tx.listOf(rows)); err != nil {
+		return 0, err
+	}
+	return tx.deleteCounting("replays WHERE id"+tx.dialect.inList, tx.listOf(rows))
+}
+
 // OldStats returns the subscriptions that have statistics from before the cutoff.
 func (r Reader) OldStats(cutoff schemas.Time) ([]int64, error) {
 	return all(r, itself[int64], `SELECT subscription_id FROM queues q

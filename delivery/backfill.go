@@ -45,7 +45,11 @@ func (e *Engine) Backfill(ctx context.Context, caller auth.Caller, args schemas.
 	if events.AsOf, err = pinAsOf(args.AsOf, func() (int64, error) { return r.LastRepoSeq(sub.SourceID) }); err != nil {
 		return none, err
 	}
-	found, err := e.newSifter(r, sub, events, e.now()).survey()
+	sifter, err := newSifter(r, sub, events)
+	if err != nil {
+		return none, err
+	}
+	found, err := sifter.survey()
 	if err != nil {
 		return none, err
 	}
@@ -104,8 +108,9 @@ type sifter struct {
 	bytesRead int
 }
 
-func (e *Engine) newSifter(r db.Reader, sub *subscription, events db.StoredEvents, now schemas.Time) *sifter {
-	return &sifter{r: r, sub: sub, events: events, forgotten: now.Add(-e.config.Retention), chosen: map[uint64]bool{}, seed: maphash.MakeSeed()}
+func newSifter(r db.Reader, sub *subscription, events db.StoredEvents) (*sifter, error) {
+	forgotten, err := r.Horizon()
+	return &sifter{r: r, sub: sub, events: events, forgotten: forgotten, chosen: map[uint64]bool{}, seed: maphash.MakeSeed()}, err
 }
 
 // sift returns the run for an event that is wanted.
@@ -125,7 +130,7 @@ func (s *sifter) sift(candidate *db.Candidate) (*db.Run, verdict, error) {
 	switch {
 	case !matches:
 		return nil, eventUnrelated, nil
-	case event.CreatedAt < s.forgotten && event.CreatedAt >= s.sub.CreatedAt:
+	case event.CreatedAt < s.forgotten && s.sub.CreatedAt < s.forgotten: // the run may also have been an earlier backfill's
 		return nil, eventTooOld, nil
 	}
 	t, err := s.traceOf(event, c)
@@ -252,7 +257,10 @@ func (found *survey) hint() (hint string) {
 
 // runStoredEvents gives a backfill's lane up to n runs.
 func (v queueVisit) runStoredEvents(lane *db.Lane, n int) error {
-	s := v.e.newSifter(v.tx.Reader, v.ep.subscription, *lane.Source.Events, v.tx.Now)
+	s, err := newSifter(v.tx.Reader, v.ep.subscription, *lane.Source.Events)
+	if err != nil {
+		return err
+	}
 	// While every event is wanted, reading far ahead is wasted.
 	page := min(backfillScanEvents, 4*n+28)
 	candidates, err := v.tx.Candidates(s.events, lane.First, lane.Last, page)

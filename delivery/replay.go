@@ -167,10 +167,6 @@ func (e *Engine) storeReplay(ctx context.Context, o order) (replay *db.Replay, r
 			if err := tx.AddReplay(replay); err != nil {
 				return err
 			}
-			// Each new one takes an old one's place, which bounds the table without a job of its own.
-			if err := tx.ForgetOldReplay(o.repo.ID, tx.Now.Add(-e.config.Retention)); err != nil {
-				return err
-			}
 		}
 		return addLanes(tx, replay, firstLanes)
 	})

@@ -140,6 +140,51 @@ func TestRetentionKeepsARunWhileItsRetryMayBeCancelled(t *testing.T) {
 	}
 }
 
+func TestRetentionTakesAReplayOnceItIsLongOver(t *testing.T) {
+	t.Parallel()
+	rig, receiver := testkit.NewRig(t), testkit.NewReceiver(t, testkit.Statuses(400, 200))
+	rig.Subscribe("hook", receiver.URL, schemas.Settings{})
+	rig.Finish(rig.EmitRun())
+	started := testkit.Call(rig, rig.Replay, schemas.ReplayArgs{Repo: testkit.Repo, Selection: schemas.Selection{SubscriptionName: "hook", Confirm: true}})
+	get := schemas.GetReplayArgs{Repo: testkit.Repo, ReplayID: started.ReplayID, WaitSeconds: schemas.MaxWaitSeconds}
+	testkit.Call(rig, rig.GetReplay, get)
+
+	sweepAfter(rig, 29*aDay)
+	if replay := testkit.Call(rig, rig.GetReplay, get); replay.Succeeded != 1 {
+		t.Fatalf("replay = %+v", replay)
+	}
+	sweepAfter(rig, 2*aDay)
+
+	testkit.Refused(rig, schemas.CodeNotFound, rig.GetReplay, get)
+	wantKeptRuns(rig)
+}
+
+// The event outlives its successful runs, because another subscription's dead letter needs it.
+func TestBackfillDoesNotRepeatARunThatRetentionHasTaken(t *testing.T) {
+	t.Parallel()
+	rig, receiver := testkit.NewRig(t), testkit.NewReceiver(t, testkit.Statuses(200))
+	backfill := func(name string) schemas.BulkResult {
+		return testkit.Call(rig, rig.Backfill, schemas.BackfillArgs{Repo: testkit.Repo, SubscriptionName: name, Since: "365d", Confirm: true})
+	}
+	rig.Subscribe("failing", testkit.NewReceiver(t, testkit.Statuses(400)).URL, schemas.Settings{})
+	rig.Subscribe("live", receiver.URL, schemas.Settings{})
+	for _, run := range rig.Emit("a", "{}").Runs {
+		rig.Finish(run.RunID)
+	}
+	rig.Clock.Advance(time.Hour)
+	rig.Subscribe("backfilled", receiver.URL, schemas.Settings{})
+	testkit.Call(rig, rig.GetReplay, schemas.GetReplayArgs{Repo: testkit.Repo, ReplayID: backfill("backfilled").ReplayID, WaitSeconds: schemas.MaxWaitSeconds})
+
+	sweepAfter(rig, 31*aDay)
+	rig.Subscribe("new", receiver.URL, schemas.Settings{})
+
+	for name, want := range map[string]int{"live": 0, "backfilled": 0, "new": 1} {
+		if result := backfill(name); result.Count != want {
+			t.Errorf("%s: %+v", name, result)
+		}
+	}
+}
+
 func TestRunsHeldForTheWholeRetentionExpire(t *testing.T) {
 	t.Parallel()
 	rig, receiver := testkit.NewRig(t), testkit.NewReceiver(t, testkit.Statuses(200))

@@ -43,7 +43,7 @@ func (s *sweep) cutoff() schemas.Time { return s.now.Add(-s.retention) }
 // runOnce goes on past a part that fails, so that one damaged row cannot keep all the rest.
 func (s *sweep) runOnce(ctx context.Context) error {
 	var err error
-	for _, part := range []func(context.Context) error{s.expireHeldRuns, s.runsAndEvents, s.oldNotifications, s.oldStatistics} {
+	for _, part := range []func(context.Context) error{s.expireHeldRuns, s.runsAndEvents, s.oldNotifications, s.oldReplays, s.oldStatistics} {
 		err = cmp.Or(err, part(ctx))
 	}
 	if err != nil {
@@ -115,6 +115,12 @@ func (s *sweep) oldNotifications(ctx context.Context) error {
 		func(after db.Position) ([]db.OldRow, error) {
 			return r.OldNotifications(s.cutoff(), s.now, after, sweepRows)
 		}, (*db.Tx).DeleteNotifications)
+}
+
+func (s *sweep) oldReplays(ctx context.Context) error {
+	r := s.e.store.Read(ctx)
+	return s.walk(ctx, "", &s.replays,
+		func(after db.Position) ([]db.OldRow, error) { return r.OldReplays(s.cutoff(), after, sweepRows) }, (*db.Tx).DeleteReplays)
 }
 
 func (s *sweep) oldStatistics(ctx context.Context) error {
