@@ -35,6 +35,13 @@ type draft struct {
 	matched   []match
 }
 
+// CheckEvent refuses what Publish would without asking the database. Events with
+// one idempotency key may repeat each other only if their digests are equal.
+func CheckEvent(in schemas.EventInput) (digest string, err error) {
+	d, err := typedDraft(in)
+	return d.digest, err
+}
+
 func typedDraft(in schemas.EventInput) (draft, error) {
 	d := draft{content: content{eventType: in.EventType}, WriteIDs: in.WriteIDs, payload: in.Data}
 	field := "data"

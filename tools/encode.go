@@ -9,7 +9,7 @@ import (
 
 // encode turns a pointer to a result into the JSON that a model reads.
 func encode(result any) ([]byte, error) {
-	fillNilLists(reflect.ValueOf(result))
+	FillNilLists(reflect.ValueOf(result))
 	var text bytes.Buffer
 	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
@@ -19,15 +19,15 @@ func encode(result any) ([]byte, error) {
 	return bytes.TrimSuffix(text.Bytes(), []byte("\n")), nil
 }
 
-// fillNilLists makes nil slices empty. They would go out as null, and a client
+// FillNilLists makes nil slices empty. They would go out as null, and a client
 // that checks the output schema then throws the whole result away.
-func fillNilLists(value reflect.Value) {
+func FillNilLists(value reflect.Value) {
 	switch value.Kind() {
 	case reflect.Pointer:
-		fillNilLists(value.Elem())
+		FillNilLists(value.Elem())
 	case reflect.Struct:
 		for i := range value.NumField() {
-			fillNilLists(value.Field(i))
+			FillNilLists(value.Field(i))
 		}
 	case reflect.Slice:
 		switch {
@@ -36,7 +36,7 @@ func fillNilLists(value reflect.Value) {
 			value.Set(reflect.MakeSlice(value.Type(), 0, 0))
 		default:
 			for i := range value.Len() {
-				fillNilLists(value.Index(i))
+				FillNilLists(value.Index(i))
 			}
 		}
 	}

@@ -17,6 +17,11 @@ import (
 
 // engineConfig is the engine's configuration as the flags give it.
 func (a *app) engineConfig() (delivery.Config, error) {
+	// With WARMHUB_URL alone, the reader may think that this acts on that server.
+	if a.url != "" && (!a.urlIsAmbient || a.db == "") {
+		return delivery.Config{}, schemas.Invalid("this command works on a database, not through --url or WARMHUB_URL").
+			WithHint("Run it where the server runs, and name the database with --db.")
+	}
 	location, err := locateDatabase(a.db)
 	config := delivery.Config{
 		DB: location, SecretKey: os.Getenv("WARMHUB_SECRET_KEY"),

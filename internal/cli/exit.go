@@ -67,8 +67,8 @@ func (a *app) report(ctx context.Context, cmd *cobra.Command, err error) int {
 	if a.json {
 		a.notes.JSON(schemas.ErrorBody{Error: refusal})
 	} else {
-		a.notes.Labelled(display.Red("error:"), refusal.Message)
-		a.hint(refusal.Hint)
+		a.notes.Labelled(display.Red("error:"), withFlags(cmd, refusal.Message))
+		a.hint(withFlags(cmd, inOurWords(refusal.Hint)))
 	}
 	return cmp.Or(exitCodes[refusal.Code], exitError)
 }
@@ -86,16 +86,20 @@ func describe(ctx context.Context, err error) *schemas.Error {
 
 func (a *app) hint(text string) {
 	if text != "" {
-		a.notes.Labelled(display.Dim("hint:"), text)
+		a.notes.Labelled(display.Dim("hint:"), inOurWords(text))
 	}
 }
 
-func (a *app) warn(text string) { a.notes.Labelled(display.Yellow("warning:"), text) }
+func (a *app) warn(texts ...string) {
+	for _, text := range texts {
+		a.notes.Labelled(display.Yellow("warning:"), inOurWords(text))
+	}
+}
 
 func unknown(what, name string, known []string) error {
 	refusal := schemas.Invalid("unknown %s %q", what, schemas.Excerpt(name))
 	if nearest := schemas.Nearest(name, known, 1); len(nearest) > 0 {
-		return refusal.WithHint("Did you mean %s? --help lists them all.", nearest[0])
+		return refusal.WithHint("Did you mean %s?", nearest[0])
 	}
 	return refusal
 }

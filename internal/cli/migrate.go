@@ -32,10 +32,11 @@ Stop every process that uses the file first. The file keeps all its data.`,
 			if a.readOnly {
 				return errReadOnly
 			}
-			from, err := locateDatabase(a.db)
+			config, err := a.engineConfig()
 			if err != nil {
 				return err
 			}
+			from := config.DB
 			tables, err := db.CopyToPostgres(cmd.Context(), from, to, a.copyProgress())
 			if err != nil {
 				return err

@@ -90,14 +90,18 @@ func (n *node) close() error {
 	n.config.Logger.Info("shutting down")
 	n.mcp.Close() // first, or the server would wait for streams and long polls
 	if n.server != nil {
-		ctx, cancel := context.WithTimeout(context.Background(), httpGrace)
-		defer cancel()
-		if n.server.Shutdown(ctx) != nil {
-			_ = n.server.Close() // it only reports on listeners, which are closed already
-		}
+		stopServer(n.server)
 	}
 	defer n.telemetry.Close()
 	return n.engine.Close()
+}
+
+func stopServer(server *http.Server) {
+	ctx, cancel := context.WithTimeout(context.Background(), httpGrace)
+	defer cancel()
+	if server.Shutdown(ctx) != nil {
+		_ = server.Close() // it only reports on listeners, which are closed already
+	}
 }
 
 // printFirstToken gives a database that never had a token its first.

@@ -15,6 +15,7 @@ import (
 
 // options are the flags that every command has.
 type options struct {
+	url, token               string
 	db, repoRef              string
 	allowNetworks            []string
 	caFile, proxy, publicURL string
@@ -24,12 +25,18 @@ type options struct {
 
 	// repo is repoRef parsed; it is zero without one.
 	repo schemas.Repo
+	// localFlag names a flag on the command line that only the local database can honour.
+	localFlag string
+	// urlIsAmbient is true when the URL comes from the environment.
+	urlIsAmbient bool
 }
 
 func (a *app) addGlobalFlags(root *cobra.Command) {
 	flags := root.PersistentFlags()
 	flags.StringVar(&a.db, "db", "", "SQLite `path` or postgres:// URL (default: warmhub.db in your data folder)")
 	flags.StringVar(&a.repoRef, "repo", "", "the repo to work in, as `org/repo`")
+	flags.StringVar(&a.url, "url", "", "work on the server at this `URL` instead of the local database")
+	flags.StringVar(&a.token, "token", "", "the bearer `token` for --url; prefer WARMHUB_TOKEN")
 	flags.BoolVar(&a.json, "json", false, "print the result as JSON")
 	flags.BoolVar(&a.readOnly, "read-only", false, "allow only reading, and deliver nothing")
 	flags.StringSliceVar(&a.allowNetworks, "allow-network", nil, "let targets in this `CIDR` be private, http or on any port (remembered; none clears)")
@@ -41,6 +48,7 @@ func (a *app) addGlobalFlags(root *cobra.Command) {
 	flags.StringVar(&a.logFormat, "log-format", "text", "`format` of the log on stderr: text or json")
 	offer(root, "log-level", logLevels...)
 	offer(root, "log-format", logFormats...)
+	cobra.CheckErr(root.RegisterFlagCompletionFunc("repo", a.completeRepos))
 	root.SetFlagErrorFunc(explainFlagError)
 }
 
@@ -50,12 +58,45 @@ var (
 )
 
 // prepare runs before every command, once its flags are parsed.
-func (a *app) prepare(cmd *cobra.Command) (err error) {
-	if err := applyVariables(cmd.Flags()); err != nil {
+func (a *app) prepare(cmd *cobra.Command) error {
+	if err := a.configure(cmd); err != nil {
 		return err
 	}
-	if err := cmp.Or(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()); err != nil {
+	err := cmp.Or(requireFlags(cmd.Flags()), cmd.ValidateFlagGroups())
+	a.started = err == nil
+	return err
+}
+
+func requireFlags(flags *pflag.FlagSet) (err error) {
+	flags.VisitAll(func(flag *pflag.Flag) {
+		if err == nil && !flag.Changed && flag.Annotations[cobra.BashCompOneRequiredFlag] != nil {
+			err = schemas.Invalid("--%s is required", flag.Name)
+		}
+	})
+	return err
+}
+
+func (a *app) configure(cmd *cobra.Command) (err error) {
+	flags := cmd.Flags()
+	if err := applyVariables(flags); err != nil {
 		return err
+	}
+	typed := func(name string) bool {
+		return flags.Changed(name) && flags.Lookup(name).Annotations[fromVariable] == nil
+	}
+	if a.urlIsAmbient = !typed("url"); a.urlIsAmbient && typed("db") {
+		a.url = "" // a flag beats a variable
+	}
+	for _, name := range []string{"db", "allow-network", "ca-file", "proxy", "public-url", "retention"} {
+		if typed(name) {
+			a.localFlag = name
+		}
+	}
+	if a.readOnly { // even from the environment: a server would not honour it
+		a.localFlag = "read-only"
+	}
+	if typed("token") && a.url == "" {
+		return schemas.Invalid("--token needs --url")
 	}
 	if a.repoRef != "" {
 		if a.repo, err = schemas.ParseRepo("--repo", a.repoRef); err != nil {
@@ -67,7 +108,6 @@ func (a *app) prepare(cmd *cobra.Command) (err error) {
 		return err
 	}
 	a.log = a.newLogger(slog.LevelWarn)
-	a.started = true
 	return nil
 }
 

@@ -18,6 +18,7 @@ import (
 // app is what one invocation's commands share.
 type app struct {
 	options
+	backend
 	stdin io.Reader
 	// stdout and stderr are raw. Text that others wrote goes through out and notes.
 	stdout, stderr io.Writer
@@ -57,6 +58,8 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 // atExit runs closer when the command has ended, last added first.
 func (a *app) atExit(closer func() error) { a.closers = append(a.closers, closer) }
 
+func init() { cobra.EnableCommandSorting = false }
+
 func (a *app) rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "warmhub-mcp",
@@ -70,6 +73,7 @@ Every flag has a variable: --db is WARMHUB_DB, --allow-network is WARMHUB_ALLOW_
   warmhub-mcp sub create orders --repo acme/shop --event-type 'order.*' --webhook-url https://example.com/hook
   warmhub-mcp publish order.paid '{"orderId":7}' --repo acme/shop --wait`,
 		Version:       Version(),
+		Args:          onlySubcommands,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
@@ -90,6 +94,15 @@ Every flag has a variable: --db is WARMHUB_DB, --allow-network is WARMHUB_ALLOW_
 		stdio,
 		a.serveCommand(),
 	)
+	addGroup(root, "Subscribe and publish:",
+		a.subCommand(), a.credentialCommand(), a.publishCommand(), a.commitCommand(), a.listenCommand(),
+	)
+	addGroup(root, "Watch:",
+		a.overviewCommand(), a.runCommand(), a.eventsCommand(), a.notificationsCommand(), a.statsCommand(),
+	)
+	addGroup(root, "Recover:",
+		a.triageCommand(), a.replayCommand(), a.dismissCommand(), a.backfillCommand(),
+	)
 	addGroup(root, "Operate:",
 		a.tokenCommand(),
 		a.backupCommand(),
@@ -109,20 +122,24 @@ func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
 	root.AddCommand(commands...)
 }
 
-// parent makes a command that only holds others. Left to itself, cobra would
-// answer a mistyped subcommand with help and exit 0.
+// parent makes a command that only holds others.
 func parent(cmd *cobra.Command, children ...*cobra.Command) *cobra.Command {
 	cmd.AddCommand(children...)
-	cmd.Args = func(_ *cobra.Command, args []string) error {
-		if len(args) == 0 {
-			return nil
-		}
-		var names []string
-		for _, child := range children {
-			names = append(names, child.Name())
-		}
-		return unknown("command", args[0], names)
-	}
+	cmd.Args = onlySubcommands
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	return cmd
+}
+
+// onlySubcommands refuses a mistyped one, which cobra would answer with help and exit 0.
+func onlySubcommands(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	var names []string
+	for _, child := range cmd.Commands() {
+		if !child.Hidden {
+			names = append(names, child.Name())
+		}
+	}
+	return unknown("command", args[0], names)
 }

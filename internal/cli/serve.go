@@ -51,6 +51,9 @@ func (a *app) serve(ctx context.Context, address string) error {
 // openServer opens the node that the flags describe.
 func (a *app) openServer(ctx context.Context) (*node, error) {
 	a.log = a.newLogger(slog.LevelInfo)
+	if a.urlIsAmbient {
+		a.url = "" // it is there for the other commands
+	}
 	config, err := a.engineConfig()
 	if err != nil {
 		return nil, err

@@ -1,11 +1,24 @@
 package cli
 
-import "warmhub-mcp/internal/cli/display"
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"reflect"
+
+	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/schemas"
+	"warmhub-mcp/tools"
+)
 
 // show prints result with --json, and otherwise calls forPeople.
 func (a *app) show(result any, forPeople func()) {
 	if a.json {
-		a.out.JSON(result)
+		settable := reflect.New(reflect.TypeOf(result))
+		settable.Elem().Set(reflect.ValueOf(result))
+		tools.FillNilLists(settable)
+		a.out.JSON(settable.Interface())
 	} else {
 		forPeople()
 	}
@@ -18,4 +31,40 @@ func (a *app) showTable(table *display.Table, ifEmpty string) {
 	} else {
 		a.out.Table(table)
 	}
+}
+
+// hintForPeople is for a hint that --json has in its result.
+func (a *app) hintForPeople(text string) {
+	if !a.json {
+		a.hint(text)
+	}
+}
+
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}
+
+func percent(share float64) string {
+	if share > 0 && share < 0.01 {
+		return "<1%"
+	}
+	return fmt.Sprintf("%.0f%%", 100*share)
+}
+
+func unlessZero(n int) any {
+	if n == 0 {
+		return nil
+	}
+	return n
+}
+
+func valueOf[T any](pointer *T) T { return *cmp.Or(pointer, new(T)) }
+
+func compact(value schemas.JSON) string {
+	var text bytes.Buffer
+	_ = json.Compact(&text, value) // an absent value is shown as nothing
+	return text.String()
 }

@@ -1,0 +1,111 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/schemas"
+)
+
+const reconnectPause = time.Second
+
+func (a *app) notificationsCommand() *cobra.Command {
+	var args schemas.ListNotificationsArgs
+	var pages paging
+	var follow bool
+	cmd := &cobra.Command{
+		Use:   "notifications",
+		Short: "List final failures and other notifications, or follow them",
+		Example: `  warmhub-mcp notifications --since 24h
+  warmhub-mcp notifications --follow --json`,
+		Args: named(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			var lastSeq int64
+			page, err := collect(pages, func(page schemas.Paging) (schemas.Page[schemas.Notification], error) {
+				args.Paging = page
+				found, err := listNotifications.call(cmd.Context(), a, args)
+				lastSeq = found.LastSeq
+				return schemas.Page[schemas.Notification]{Items: found.Items, NextCursor: found.NextCursor}, err
+			})
+			if err != nil {
+				return err
+			}
+			found := schemas.Notifications{Items: page.Items, LastSeq: lastSeq, NextCursor: page.NextCursor}
+			if follow {
+				return unlessStopped(cmd.Context(), a.followNotifications(cmd.Context(), args, found))
+			}
+			a.show(found, func() {
+				a.showTable(notificationTable(found.Items), "No notifications.")
+				a.noteMore(found.NextCursor)
+			})
+			return nil
+		},
+	}
+	cmd.Flags().BoolVarP(&follow, "follow", "f", false, "print the latest, then each new one; with --json, one to a line")
+	optionalFlag(cmd, &args.After, "after", "only those after this sequence `number`, oldest first",
+		plainly(func(text string) (int64, error) { return strconv.ParseInt(text, 10, 64) }, "a whole number"))
+	choiceFlag(cmd, &args.Kind, "kind", "only this `kind`", schemas.NotificationKinds...)
+	a.subFlag(cmd, &args.SubscriptionName)
+	periodFlags(cmd, &args.Since, nil)
+	pages.addFlags(cmd, schemas.DefaultPageItems)
+	return cmd
+}
+
+func kindText(kind schemas.NotificationKind) display.Text {
+	if kind == schemas.NotifyRunSucceeded {
+		return display.Green(kind)
+	}
+	return display.Red(kind)
+}
+
+func notificationTable(items []schemas.Notification) *display.Table {
+	table := display.NewTable("SEQ", "WHEN", "KIND", "SUBSCRIPTION~", "ERROR~", "RUN?", "MESSAGE~?")
+	for _, n := range items {
+		table.Row(n.Seq, n.CreatedAt, kindText(n.Kind), n.SubscriptionName, n.ErrorCode, n.RunID, n.Message)
+	}
+	return table
+}
+
+// followNotifications outlasts a server's restart, and misses nothing across it.
+func (a *app) followNotifications(ctx context.Context, args schemas.ListNotificationsArgs, found schemas.Notifications) error {
+	slices.SortFunc(found.Items, func(x, y schemas.Notification) int { return cmp.Compare(x.Seq, y.Seq) })
+	args.Paging, args.WaitSeconds = schemas.Paging{Limit: schemas.MaxPageItems}, schemas.MaxWaitSeconds
+	for reachable := true; ctx.Err() == nil; {
+		for _, n := range found.Items {
+			a.show(n, func() {
+				a.out.Linef("%s  %s  %s  %s  %s", display.Dim(n.CreatedAt), kindText(n.Kind), n.SubscriptionName, n.Message, display.Dim(n.RunID))
+			})
+		}
+		if a.out.Err() != nil {
+			break
+		}
+		args.After, found.Items = new(found.LastSeq), nil
+		next, err := listNotifications.call(ctx, a, args)
+		switch {
+		case err == nil:
+			found, reachable = next, true
+		case ctx.Err() != nil || schemas.AsError(err).Code != schemas.CodeUnavailable:
+			return err
+		default:
+			if reachable {
+				a.warn(err.Error() + "; trying again")
+			}
+			reachable = false
+			pause(ctx, reconnectPause)
+		}
+	}
+	return nil
+}
+
+func pause(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}

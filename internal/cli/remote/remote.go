@@ -1,0 +1,186 @@
+// Package remote calls the tools of a running server.
+//
+// It does not use an MCP client library: one stateless request is all a call
+// takes, and the libraries encode payloads anew and drop the body of a refusal.
+package remote
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	jsonv1 "github.com/go-json-experiment/json/v1"
+	"github.com/mark3labs/mcp-go/mcp"
+
+	"warmhub-mcp/schemas"
+)
+
+const (
+	connectTimeout = 10 * time.Second
+	// callTimeout outlasts the longest wait that a tool offers.
+	callTimeout    = 2 * time.Minute
+	maxAnswerBytes = 256 << 20
+)
+
+// Client talks to one server with one token.
+type Client struct {
+	// Repo is the one named by a URL that ends in /mcp/org/repo.
+	Repo schemas.Repo
+
+	base, token string
+	http        *http.Client
+}
+
+// New takes the server's root URL or its MCP endpoint.
+func New(rawURL, token string) (*Client, error) {
+	parsed, err := url.Parse(rawURL)
+	if err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Host == "" || strings.ContainsAny(rawURL, "@?#") {
+		return nil, schemas.Invalid("--url must be an http or https URL without user, query or fragment").WithHint("For example http://127.0.0.1:8787")
+	}
+	if token = strings.TrimSpace(token); token == "" || strings.ContainsFunc(token, unicode.IsControl) {
+		return nil, schemas.Errorf(schemas.CodeUnauthenticated, "--url needs a token, on one line").
+			WithHint("Set WARMHUB_TOKEN. On the server's machine, make one with: warmhub-mcp token create --name NAME")
+	}
+	c := &Client{token: token, http: &http.Client{
+		Timeout:       callTimeout,
+		Transport:     &http.Transport{DialContext: (&net.Dialer{Timeout: connectTimeout}).DialContext, TLSHandshakeTimeout: connectTimeout},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+	prefix, ref, _ := strings.Cut(strings.TrimRight(parsed.EscapedPath(), "/")+"/", "/mcp/")
+	c.base = parsed.Scheme + "://" + parsed.Host + strings.TrimSuffix(prefix, "/")
+	if ref != "" {
+		c.Repo, err = schemas.ParseRepo("--url", strings.TrimSuffix(ref, "/"))
+	}
+	return c, err
+}
+
+// Close drops idle connections.
+func (c *Client) Close() error {
+	c.http.CloseIdleConnections()
+	return nil
+}
+
+// encoding sends each payload as a string, which the tools accept in place of an
+// object. An encoder would otherwise change its spacing and escapes.
+var encoding = json.JoinOptions(jsonv1.OmitEmptyWithLegacySemantics(true), json.WithMarshalers(
+	json.MarshalFunc(func(payload schemas.JSON) ([]byte, error) { return jsontext.AppendQuote(nil, payload) })))
+
+// CallTool decodes the tool's result into result.
+func (c *Client) CallTool(ctx context.Context, tool string, args, result any) error {
+	type params struct {
+		Name      string         `json:"name"`
+		Arguments any            `json:"arguments"`
+		Meta      map[string]any `json:"_meta"`
+	}
+	request := mcp.JSONRPCRequest{JSONRPC: mcp.JSONRPC_VERSION, ID: mcp.NewRequestId(1), Request: mcp.Request{Method: string(mcp.MethodToolsCall)},
+		Params: params{tool, args, map[string]any{mcp.MetaKeyProtocolVersion: mcp.ProtocolVersion20260728, mcp.MetaKeyClientCapabilities: struct{}{}}},
+	}
+	var response struct {
+		Error  *struct{ Message string }
+		Result struct {
+			IsError bool
+			Content []struct{ Text string }
+		}
+	}
+	header := http.Header{mcp.HeaderProtocolVersion: {mcp.ProtocolVersion20260728}, mcp.HeaderMethod: {request.Method}, mcp.HeaderName: {tool}}
+	switch err := c.post(ctx, "/mcp", header, request, &response); {
+	case err != nil:
+		return err
+	case response.Error != nil:
+		return fmt.Errorf("%s refused %s: %s", c.base, tool, response.Error.Message)
+	case len(response.Result.Content) == 0:
+		return c.notOurs("without a result")
+	case response.Result.IsError:
+		return c.refusal([]byte(response.Result.Content[0].Text), "with an unknown error")
+	}
+	return jsonv1.Unmarshal([]byte(response.Result.Content[0].Text), result)
+}
+
+// PublishBatch uses the REST route, because no tool takes several events.
+func (c *Client) PublishBatch(ctx context.Context, args schemas.PublishBatchArgs) (result schemas.BatchResult, err error) {
+	err = c.post(ctx, "/api/repos/"+args.Ref()+"/events/batch", http.Header{}, args, &result)
+	if err == nil && len(result.Items) != len(args.Events) {
+		err = c.notOurs("without a result for each event")
+	}
+	return result, err
+}
+
+func (c *Client) post(ctx context.Context, path string, header http.Header, body, into any) error {
+	text, err := json.Marshal(body, encoding)
+	if err != nil {
+		return schemas.Invalid("an argument cannot be sent: %v", err)
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.base+path, bytes.NewReader(text))
+	if err != nil {
+		return err
+	}
+	request.Header = header
+	header.Set("Authorization", "Bearer "+c.token)
+	header.Set("Content-Type", "application/json")
+	header.Set("Accept", "application/json, text/event-stream")
+	response, err := c.http.Do(request)
+	if err != nil {
+		return c.unreachable(ctx, err)
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
+	switch {
+	case err != nil:
+		return c.unreachable(ctx, err)
+	case response.StatusCode >= http.StatusMultipleChoices:
+		return c.refusal(answer, response.Status)
+	case strings.HasPrefix(response.Header.Get("Content-Type"), "text/event-stream"):
+		answer = lastMessage(answer)
+	}
+	if jsonv1.Unmarshal(answer, into) != nil {
+		return c.notOurs("with something that is not JSON")
+	}
+	return nil
+}
+
+// lastMessage is the answer in a stream; anything before it is a notification.
+func lastMessage(stream []byte) (message []byte) {
+	for line := range bytes.Lines(stream) {
+		if data, ok := bytes.CutPrefix(line, []byte("data:")); ok {
+			message = data
+		}
+	}
+	return message
+}
+
+func (c *Client) refusal(text []byte, otherwise string) error {
+	var body schemas.ErrorBody
+	if jsonv1.Unmarshal(text, &body) != nil || body.Error == nil || body.Error.Code == "" {
+		return c.notOurs(otherwise)
+	}
+	return body.Error
+}
+
+func (c *Client) notOurs(how string) error {
+	return schemas.Errorf(schemas.CodeUnavailable, "%s answered %s", c.base, how).
+		WithHint("Check that --url is where warmhub-mcp serve listens, and that it is running. Redirects are not followed.")
+}
+
+func (c *Client) unreachable(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		err = wrapped.Err
+	}
+	refusal := schemas.Errorf(schemas.CodeUnavailable, "no answer from %s: %v", c.base, err)
+	if failed, ok := errors.AsType[*net.OpError](err); ok && failed.Op == "dial" {
+		return refusal.WithHint("Is warmhub-mcp serve running there? Without --url, commands work on the local database.")
+	}
+	return refusal.WithHint("If the server got the request, it may have carried it out.")
+}

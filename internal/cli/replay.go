@@ -1,0 +1,153 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/spf13/cobra"
+
+	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/schemas"
+)
+
+// selectionFlags pick dead letters, for replay and dismiss.
+func (a *app) selectionFlags(cmd *cobra.Command, s *schemas.Selection, all *bool) {
+	cmd.Flags().StringVar(&s.GroupID, "group", "", "only the triage group of this `id`")
+	cmd.Flags().StringSliceVar(&s.RunIDs, "run", nil, "only the run of this `id`; repeatable")
+	a.subFlag(cmd, &s.SubscriptionName)
+	choiceFlag(cmd, &s.Cause, "cause", "only this `cause`", schemas.Causes...)
+	periodFlags(cmd, &s.Since, &s.Until)
+	cmd.Flags().BoolVar(all, "all", false, "every open dead letter of the repo")
+	confirmFlags(cmd, &s.AsOf, &s.Confirm)
+}
+
+func confirmFlags(cmd *cobra.Command, asOf *int64, confirm *bool) {
+	cmd.Flags().Int64Var(asOf, "as-of", 0, "the `number` from a preview or triage, which leaves out what came later")
+	cmd.Flags().BoolVar(confirm, "confirm", false, "do it; without this, nothing changes and you get a preview")
+}
+
+func paceFlags(cmd *cobra.Command, pace *schemas.Pace) {
+	optionalFlag(cmd, &pace.Canary, "canary", "send one first, and go on only if it is accepted (default true)", parseBool)
+	cmd.Flags().Float64Var(&pace.RatePerSecond, "rate", 0, "send this `number` a second (default: as the subscription allows)")
+}
+
+// callSelected confirms --all by way of a preview, since the engine confirms no
+// call that selects nothing in particular. selection points into args.
+func callSelected[A any](ctx context.Context, a *app, op operation[A, schemas.BulkResult], args *A, selection *schemas.Selection, all bool) (schemas.BulkResult, error) {
+	if all && selection.Confirm {
+		selection.Confirm = false
+		preview, err := op.call(ctx, a, *args)
+		if err != nil || preview.Count == 0 {
+			return preview, err
+		}
+		if err := json.Unmarshal(preview.Arguments, args); err != nil {
+			return preview, err
+		}
+	}
+	return op.call(ctx, a, *args)
+}
+
+func (a *app) replayCommand() *cobra.Command {
+	var args schemas.ReplayArgs
+	var all bool
+	var w waiting
+	cmd := &cobra.Command{
+		Use:   "replay",
+		Short: "Send dead letters again, a canary first",
+		Example: `  warmhub-mcp replay --sub orders                    # a preview
+  warmhub-mcp replay --sub orders --confirm --wait
+  warmhub-mcp replay --all --confirm --rate 20`,
+		Args: named(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			result, err := callSelected(cmd.Context(), a, replayLetters, &args, &args.Selection, all)
+			if err != nil {
+				return err
+			}
+			return a.finishReplay(cmd, &w, "dead letter", result)
+		},
+	}
+	a.selectionFlags(cmd, &args.Selection, &all)
+	paceFlags(cmd, &args.Pace)
+	w.addFlags(cmd)
+	cmd.AddCommand(a.replayGetCommand(), a.replayCancelCommand())
+	return cmd
+}
+
+func (a *app) backfillCommand() *cobra.Command {
+	var args schemas.BackfillArgs
+	var w waiting
+	cmd := &cobra.Command{
+		Use:   "backfill --sub NAME --since TIME",
+		Short: "Deliver stored events that a subscription matches but never got",
+		Example: `  warmhub-mcp backfill --sub orders --since 7d       # a preview
+  warmhub-mcp backfill --sub orders --since 7d --confirm --wait`,
+		Args: named(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			result, err := backfillEvents.call(cmd.Context(), a, args)
+			if err != nil {
+				return err
+			}
+			return a.finishReplay(cmd, &w, "event", result)
+		},
+	}
+	a.subFlag(cmd, &args.SubscriptionName)
+	periodFlags(cmd, &args.Since, &args.Until)
+	confirmFlags(cmd, &args.AsOf, &args.Confirm)
+	paceFlags(cmd, &args.Pace)
+	w.addFlags(cmd)
+	cobra.CheckErr(cmd.MarkFlagRequired("sub"))
+	cobra.CheckErr(cmd.MarkFlagRequired("since"))
+	return cmd
+}
+
+func (a *app) dismissCommand() *cobra.Command {
+	var args schemas.DismissArgs
+	var all bool
+	cmd := &cobra.Command{
+		Use:   "dismiss",
+		Short: "Close dead letters without delivering them",
+		Example: `  warmhub-mcp dismiss --cause payload_rejected       # a preview
+  warmhub-mcp dismiss --cause payload_rejected --reason 'test orders' --confirm`,
+		Args: named(),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			result, err := callSelected(cmd.Context(), a, dismissLetters, &args, &args.Selection, all)
+			if err == nil {
+				a.show(result, func() { a.printBulk(result, "dead letter", "Dismissed") })
+			}
+			return err
+		},
+	}
+	a.selectionFlags(cmd, &args.Selection, &all)
+	cmd.Flags().StringVar(&args.Reason, "reason", "", "a `text` that says why they need no delivery; required to confirm")
+	return cmd
+}
+
+func (a *app) printBulk(result schemas.BulkResult, noun, doing string) {
+	if result.Confirmed {
+		a.out.Linef("%s %s.", doing, count(result.Count, noun))
+	} else {
+		a.out.Linef("%s selected; nothing has changed.", count(result.Count, noun))
+	}
+	if len(result.Sample) > 0 {
+		table := display.NewTable("SUBSCRIPTION~", "EVENT~", "ERROR~", "CREATED", "RUN?")
+		for _, s := range result.Sample {
+			table.Row(s.SubscriptionName, s.EventType, s.ErrorCode, s.CreatedAt, s.RunID)
+		}
+		a.out.Blank()
+		a.out.Table(table)
+	}
+	a.printSteps(result.Next)
+	a.hint(result.Hint)
+}
+
+func (a *app) finishReplay(cmd *cobra.Command, w *waiting, noun string, result schemas.BulkResult) error {
+	if w.wait && result.ReplayID != "" {
+		a.hintForPeople(result.Hint)
+		return a.followReplay(cmd.Context(), w, result.ReplayID)
+	}
+	a.show(result, func() { a.printBulk(result, noun, "Sending") })
+	if result.ReplayID != "" {
+		a.warnIfNobodyDelivers(cmd)
+	}
+	return nil
+}

@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"fmt"
+	"strings"
+
+	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/schemas"
+)
+
+// shownBodyChars keeps a large payload from scrolling everything else away.
+const shownBodyChars = 4000
+
+func runTable(runs []schemas.Run) *display.Table {
+	table := display.NewTable("RUN", "SUBSCRIPTION~", "STATUS", "TRIES?", "ERROR~?", "CREATED?", "EVENT~?")
+	for _, run := range runs {
+		event := run.EventType
+		if run.IsTest {
+			event += " (test)"
+		}
+		table.Row(run.RunID, run.SubscriptionName, statusText(run.Status), tries(run), run.LastErrorCode, run.CreatedAt, event)
+	}
+	return table
+}
+
+func tries(run schemas.Run) string { return fmt.Sprintf("%d/%d", run.AttemptCount, run.MaxAttempts) }
+
+func statusText(status schemas.Status) display.Text {
+	switch {
+	case status == schemas.StatusSucceeded:
+		return display.Green(status)
+	case status.Failed():
+		return display.Red(status)
+	case status == schemas.StatusCancelled:
+		return display.Dim(status)
+	}
+	return display.Yellow(status)
+}
+
+func runFields(run schemas.Run) []any {
+	return []any{
+		"Run", run.RunID, "Status", statusText(run.Status), "Resolution", run.Resolution, "Dismissed for", run.DismissReason,
+		"Subscription", run.SubscriptionName, "Event", run.EventType + " " + run.EventID, "Trace", run.TraceID,
+		"Attempts", tries(run), "Last error", strings.TrimSpace(string(run.LastErrorCode) + " " + run.LastErrorMessage),
+		"Next attempt", run.NextAttemptAt, "Callback due", run.CallbackDeadline,
+		"Retry of", run.RetryOf, "Replayed as", run.ReplayedAs, "Created", run.CreatedAt,
+	}
+}
+
+func (a *app) printRun(run schemas.Run) { a.out.Fields(runFields(run)...) }
+
+func (a *app) printRunDetail(run schemas.RunDetail, attempts schemas.Attempts) {
+	fields := append(runFields(run.Run), "URL", run.WebhookURL)
+	if run.Fallback != nil {
+		fields = append(fields, "Fallback alert", run.Fallback.State)
+	}
+	a.out.Fields(fields...)
+	a.out.Blank()
+	a.out.Linef("%s  %s", display.Bold("Request body"), display.Dim(count(run.RequestBodyBytes, "byte")))
+	body := schemas.Truncate(run.RequestBody, shownBodyChars)
+	if a.out.Quote(body); body != run.RequestBody {
+		a.out.Linef("  %s", display.Dim("--json has the whole body."))
+	}
+	if len(attempts.Items)+len(run.Callbacks) > 0 {
+		a.out.Blank()
+	}
+	a.printAttempts(attempts)
+	for _, callback := range run.Callbacks {
+		a.out.Linef("%s  %s  %s", display.Bold("Callback"), callback.Status, callback.At)
+		a.out.Quote(callback.Message)
+	}
+}
+
+func (a *app) printAttempts(attempts schemas.Attempts) {
+	for _, attempt := range attempts.Items {
+		a.printAttempt("Attempt", attempt)
+	}
+	for _, attempt := range attempts.FallbackAttempts {
+		a.printAttempt("Fallback alert", attempt)
+	}
+}
+
+func (a *app) printAttempt(kind string, attempt schemas.Attempt) {
+	outcome := display.Green(fmt.Sprint("HTTP ", attempt.HTTPStatus))
+	if attempt.ErrorCode != "" {
+		outcome = display.Red(attempt.ErrorCode)
+	}
+	a.out.Linef("%s  %s  %d ms  %s", display.Bold(fmt.Sprint(kind, " ", attempt.Attempt)), outcome, attempt.DurationMs, attempt.StartedAt)
+	for _, hop := range attempt.Redirects {
+		a.out.Linef("  %d redirect to %s", hop.HTTPStatus, hop.URL)
+	}
+	if attempt.ErrorCode != "" && attempt.ErrorCode != schemas.FailureHTTP(attempt.HTTPStatus) {
+		a.out.Linef("  %s", attempt.ErrorMessage)
+	}
+	a.out.Quote(attempt.ResponseBody)
+}

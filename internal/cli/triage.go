@@ -1,0 +1,51 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/schemas"
+)
+
+func (a *app) triageCommand() *cobra.Command {
+	var args schemas.TriageArgs
+	cmd := &cobra.Command{
+		Use:   "triage",
+		Short: "Group open dead letters by cause, with evidence and what to do next",
+		Example: `  warmhub-mcp triage
+  warmhub-mcp triage --sub orders --since 24h`,
+		Args: named(),
+		RunE: func(cmd *cobra.Command, _ []string) error { return getTriage.print(cmd, a, args, a.printTriage) },
+	}
+	a.subFlag(cmd, &args.SubscriptionName)
+	periodFlags(cmd, &args.Since, nil)
+	cmd.Flags().StringVar(&args.Cursor, "cursor", "", "go on from this `cursor` of an earlier triage")
+	return cmd
+}
+
+func (a *app) printTriage(triage schemas.Triage) {
+	a.out.Linef("%s.", count(triage.TotalOpen, "open dead letter"))
+	for _, group := range triage.Groups {
+		a.out.Blank()
+		a.out.Linef("%s  %s  %s", display.Bold(group.SubscriptionName), display.Red(group.Cause), count(group.Count, "run"))
+		fields := []any{"Diagnosis", inOurWords(group.Diagnosis)}
+		for i, evidence := range group.Evidence {
+			label := ""
+			if i == 0 {
+				label = "Evidence"
+			}
+			fields = append(fields, label, "- "+evidence.Detail)
+		}
+		sample := group.Sample
+		a.out.Fields(append(fields,
+			"Seen", fmt.Sprintf("first %s, last %s", a.out.Time(group.FirstSeenAt), a.out.Time(group.LastSeenAt)),
+			"Group", group.GroupID, "Sample", sample.RunID+" "+sample.ErrorMessage, "Redirect", sample.UntrustedLocation)...)
+		a.out.Quote(sample.UntrustedResponse)
+		a.printSteps(group.Next)
+	}
+	if triage.NextCursor != "" {
+		a.hint("There are more groups: go on with --cursor " + triage.NextCursor)
+	}
+}
