@@ -13,6 +13,15 @@ func (r Reader) TokenByHash(hash []byte) (*schemas.Token, error) {
 	return first(r, tokenFields, "SELECT "+tokenColumns+" FROM tokens WHERE hash = ?", hash)
 }
 
+// LiveTokenHash returns nil when no token of that name is unrevoked.
+func (r Reader) LiveTokenHash(name string) ([]byte, error) {
+	hash, err := first(r, func(hash *[]byte) []any { return []any{hash} }, "SELECT hash FROM tokens WHERE name = ? AND revoked_at = 0", name)
+	if hash == nil {
+		return nil, err
+	}
+	return *hash, err
+}
+
 // Tokens returns every token there has been, newest first.
 func (r Reader) Tokens() ([]schemas.Token, error) {
 	return all(r, tokenFields, "SELECT "+tokenColumns+" FROM tokens ORDER BY id DESC")

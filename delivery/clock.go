@@ -1,6 +1,10 @@
 package delivery
 
-import "time"
+import (
+	"time"
+
+	"warmhub-mcp/schemas"
+)
 
 // Clock is the time that runs are scheduled by. HTTP timeouts and callers'
 // waits run on real time.
@@ -9,6 +13,9 @@ type Clock interface {
 	// At calls f once the clock has reached t, unless stop is called first.
 	At(t time.Time, f func()) (stop func())
 }
+
+// Now is the time that results' times are to be compared with.
+func (e *Engine) Now() schemas.Time { return e.now() }
 
 type systemClock struct{}
 

@@ -14,6 +14,7 @@ import (
 	"warmhub-mcp/db"
 	"warmhub-mcp/delivery"
 	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/internal/dashboard"
 	"warmhub-mcp/internal/httpapi"
 	"warmhub-mcp/internal/telemetry"
 	"warmhub-mcp/schemas"
@@ -56,8 +57,9 @@ func (a *app) openNode(ctx context.Context, config delivery.Config) (*node, erro
 func (n *node) handler() http.Handler {
 	return httpapi.New(n.engine, httpapi.Options{
 		Version: n.config.Version, Logger: n.config.Logger, ListenURL: n.url, PublicURL: n.config.PublicURL,
-		MCP:     n.mcp.Handler(),
-		Metrics: n.telemetry.Metrics(n.engine),
+		MCP:       n.mcp.Handler(),
+		Dashboard: dashboard.New(n.engine, dashboard.Options{Version: n.config.Version, Logger: n.config.Logger}),
+		Metrics:   n.telemetry.Metrics(n.engine),
 	})
 }
 

@@ -1,0 +1,131 @@
+// Package dashboard shows a person what their agent sees, as pages rendered on
+// the server. Each page calls the engine as the signed-in token, so the engine
+// decides what it may see and do. There is no script.
+package dashboard
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/http"
+	"net/url"
+
+	"warmhub-mcp/delivery"
+	"warmhub-mcp/internal/auth"
+	"warmhub-mcp/schemas"
+)
+
+type Options struct {
+	Version string
+	Logger  *slog.Logger
+}
+
+const (
+	contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+	maxFormBytes  = 64 << 10
+	pageItems     = 50
+)
+
+type dashboard struct {
+	engine  *delivery.Engine
+	version string
+	log     *slog.Logger
+}
+
+// New returns the handler to mount at "/".
+func New(engine *delivery.Engine, options Options) http.Handler {
+	d := &dashboard{engine: engine, version: options.Version, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler))}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /assets/{file}", serveAsset)
+	mux.Handle("GET /sign-in", d.handler(showSignIn))
+	mux.Handle("POST /sign-in", d.handler(signIn))
+	mux.Handle("/", d.handler(noSuchPage))
+
+	const repo = "/repos/{org}/{repo}"
+	// A subscription is named in the query, because a path would not keep a name like "a/../b".
+	for pattern, serve := range map[string]func(*visit) error{
+		"GET /{$}":                                showOverview,
+		"GET /notifications":                      showNotifications,
+		"POST /sign-out":                          signOut,
+		"GET " + repo:                             showSubscriptions,
+		"GET " + repo + "/subscription":           showSubscription,
+		"POST " + repo + "/subscription/test":     testSubscription,
+		"POST " + repo + "/subscription/pause":    pauseSubscription,
+		"POST " + repo + "/subscription/resume":   resumeSubscription,
+		"GET " + repo + "/runs":                   showRuns,
+		"GET " + repo + "/runs/{run}":             showRun,
+		"POST " + repo + "/runs/{run}/retry":      retryRun,
+		"GET " + repo + "/dead-letters":           showDeadLetters,
+		"GET " + repo + "/dead-letters/replay":    previewReplay,
+		"POST " + repo + "/dead-letters/replay":   replay,
+		"GET " + repo + "/dead-letters/dismiss":   previewDismiss,
+		"POST " + repo + "/dead-letters/dismiss":  dismiss,
+		"GET " + repo + "/replays/{replay}":       showReplay,
+		"POST " + repo + "/replays/{replay}/stop": stopReplay,
+		"GET " + repo + "/notifications":          showNotifications,
+	} {
+		mux.Handle(pattern, d.handler(signedIn(serve)))
+	}
+
+	origins := http.NewCrossOriginProtection()
+	origins.SetDenyHandler(d.handler(func(*visit) error { return errForeignForm }))
+	return withHeaders(origins.Handler(mux))
+}
+
+func withHeaders(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		header := w.Header()
+		header.Set("Content-Security-Policy", contentPolicy)
+		header.Set("X-Content-Type-Options", "nosniff")
+		header.Set("X-Frame-Options", "DENY")
+		header.Set("Referrer-Policy", "same-origin")
+		header.Set("Cross-Origin-Resource-Policy", "same-origin")
+		header.Set("Cache-Control", "no-store")
+		next.ServeHTTP(w, r)
+	})
+}
+
+// visit is one request. Its exported fields and methods are for the templates.
+type visit struct {
+	*dashboard
+	w     http.ResponseWriter
+	r     *http.Request
+	ctx   context.Context
+	query url.Values
+
+	// Caller and CSRF are empty until the session has been checked.
+	Caller auth.Caller
+	CSRF   string
+	// Repo is empty on pages about every repo.
+	Repo schemas.Repo
+}
+
+func (d *dashboard) handler(serve func(*visit) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		v := &visit{dashboard: d, w: w, r: r, ctx: r.Context(), query: r.URL.Query()}
+		if err := serve(v); err != nil {
+			v.refuse(err)
+		}
+	}
+}
+
+func (v *visit) readForm() error {
+	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, maxFormBytes)
+	if v.r.ParseForm() != nil {
+		return schemas.Invalid("the form is malformed or larger than %d KiB", maxFormBytes>>10).WithHint("Go back and send it again.")
+	}
+	return nil
+}
+
+func (v *visit) redirect(path string) error {
+	http.Redirect(v.w, v.r, path, http.StatusSeeOther)
+	return nil
+}
+
+func (v *visit) paging() schemas.Paging {
+	return schemas.Paging{Limit: pageItems, Cursor: v.query.Get("cursor")}
+}
+
+func noSuchPage(v *visit) error {
+	return schemas.Errorf(schemas.CodeNotFound, "there is no page at %s", schemas.Excerpt(v.r.URL.Path))
+}

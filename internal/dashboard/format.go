@@ -1,0 +1,135 @@
+package dashboard
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"html/template"
+	"math"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"warmhub-mcp/delivery/target"
+	"warmhub-mcp/schemas"
+)
+
+func templateFuncs() template.FuncMap {
+	return template.FuncMap{
+		"repoPath": repoPath, "subscriptionPath": subscriptionPath, "runPath": runPath,
+		"number": number, "count": count, "percent": percent, "millis": millis, "words": words, "sentence": sentence,
+		"exact": exact, "shortID": shortID, "indented": indented, "origin": target.Origin, "statusText": http.StatusText,
+		"attention": attention, "subscriptionHealth": subscriptionHealth, "runBadge": runBadge, "notificationBadge": notificationBadge, "causeTitle": causeTitle,
+	}
+}
+
+// number groups thousands.
+func number(n int) string {
+	if n < 1000 {
+		return strconv.Itoa(n)
+	}
+	return fmt.Sprintf("%s,%03d", number(n/1000), n%1000)
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return number(n) + " " + noun + "s"
+}
+
+// percent never rounds a few failures to none, nor a few successes away.
+func percent(share float64) string {
+	switch {
+	case share > 0 && share < 0.001:
+		return "<0.1%"
+	case share > 0.999 && share < 1:
+		return ">99.9%"
+	}
+	return decimal(100*share, 1) + "%"
+}
+
+func decimal(x float64, places int) string {
+	scale := math.Pow10(places)
+	return strconv.FormatFloat(math.Round(x*scale)/scale, 'f', -1, 64)
+}
+
+// millis takes the whole and the fractional milliseconds that results hold.
+func millis(value any) string {
+	ms, fractional := value.(float64)
+	if !fractional {
+		ms = float64(value.(int64))
+	}
+	switch {
+	case ms >= 1000:
+		return decimal(ms/1000, 2) + " s"
+	case ms >= 10:
+		return decimal(ms, 0) + " ms"
+	}
+	return decimal(ms, 1) + " ms"
+}
+
+// words turns a value like retry_wait into "Retry wait".
+func words(value any) string { return capital(strings.ReplaceAll(fmt.Sprint(value), "_", " ")) }
+
+// sentence makes one of a message, leaving alone a first word like runId.
+func sentence(message string) string {
+	if first, _, _ := strings.Cut(message, " "); !strings.ContainsFunc(first, func(c rune) bool { return !unicode.IsLower(c) }) {
+		message = capital(message)
+	}
+	return strings.TrimSuffix(message, ".") + "."
+}
+
+func capital(text string) string {
+	if text == "" {
+		return ""
+	}
+	first, size := utf8.DecodeRuneInString(text)
+	return string(unicode.ToUpper(first)) + text[size:]
+}
+
+// shortID keeps the end, since ids made close together begin alike.
+func shortID(id string) string { return id[max(0, len(id)-8):] }
+
+// indented lays JSON out for reading, with its digits, order and escapes kept. Other text stays as it is.
+func indented(text string) string {
+	const deepest = 16 // beyond this the spaces would dwarf the text
+	var out bytes.Buffer
+	if schemas.TooDeep([]byte(text), deepest) || json.Indent(&out, []byte(text), "", "  ") != nil {
+		return text
+	}
+	return out.String()
+}
+
+func exact(t schemas.Time) string { return t.Std().Format("2 Jan 2006, 15:04:05 UTC") }
+
+// When is a moment relative to now, with the exact time as its tooltip.
+func (v view) When(t schemas.Time) template.HTML {
+	if t == 0 {
+		return `<span class="quiet">never</span>`
+	}
+	return template.HTML(fmt.Sprintf(`<time datetime="%s" title="%s">%s</time>`, t, exact(t), relative(t.Sub(v.Now))))
+}
+
+func relative(d time.Duration) string {
+	var amount string
+	switch size := d.Abs(); {
+	case size < time.Second:
+		return "just now"
+	case size < time.Minute:
+		amount = fmt.Sprintf("%d s", size/time.Second)
+	case size < time.Hour:
+		amount = fmt.Sprintf("%d min", size/time.Minute)
+	case size < 48*time.Hour:
+		amount = fmt.Sprintf("%d h", size/time.Hour)
+	default:
+		amount = fmt.Sprintf("%d days", size/(24*time.Hour))
+	}
+	if d > 0 {
+		return "in " + amount
+	}
+	return amount + " ago"
+}

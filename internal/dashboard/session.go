@@ -1,0 +1,126 @@
+package dashboard
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/base64"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"warmhub-mcp/schemas"
+)
+
+const (
+	sessionCookie   = "warmhub_session"
+	sessionLifetime = 12 * time.Hour
+)
+
+var errForeignForm = schemas.Errorf(schemas.CodeForbidden, "this form did not come from a page of this session").
+	WithHint("Nothing was changed. Go back, reload the page and try again.")
+
+// signedIn runs serve for a visitor with a session, and for a form only if it carries that session's CSRF token.
+func signedIn(serve func(*visit) error) func(*visit) error {
+	return func(v *visit) error {
+		cookie, err := v.r.Cookie(sessionCookie)
+		if err != nil {
+			return v.askToSignIn("")
+		}
+		if v.Caller, err = v.engine.AuthenticateSession(v.ctx, cookie.Value); err != nil {
+			if schemas.AsError(err).Code != schemas.CodeUnauthenticated {
+				return err
+			}
+			v.setSession("", -time.Second)
+			return v.askToSignIn("ended")
+		}
+		sum := sha256.Sum256([]byte("csrf:" + cookie.Value))
+		v.CSRF = base64.RawURLEncoding.EncodeToString(sum[:])
+		if v.r.Method == http.MethodPost {
+			if err := v.readForm(); err != nil {
+				return err
+			}
+			if subtle.ConstantTimeCompare([]byte(v.r.PostFormValue("csrf")), []byte(v.CSRF)) != 1 {
+				return errForeignForm
+			}
+		}
+		if org := v.r.PathValue("org"); org != "" {
+			if v.Repo, err = schemas.ParseRepo("repo", org+"/"+v.r.PathValue("repo")); err != nil {
+				return err
+			}
+		}
+		return serve(v)
+	}
+}
+
+func (v *visit) askToSignIn(notice string) error {
+	next := v.r.URL.RequestURI()
+	if v.r.Method == http.MethodPost || next == "/" {
+		next = ""
+	}
+	return v.redirect(link("/sign-in", "next", next, "notice", notice))
+}
+
+// setSession is Lax rather than Strict so that a link in a chat or a ticket opens signed in. No GET changes anything.
+func (v *visit) setSession(value string, lifetime time.Duration) {
+	// A proxy that ends TLS may not say so, but the browser's Origin does.
+	secure := v.r.TLS != nil || strings.HasPrefix(v.r.Header.Get("Origin"), "https://") ||
+		strings.HasPrefix(v.r.Header.Get("X-Forwarded-Proto"), "https")
+	http.SetCookie(v.w, &http.Cookie{
+		Name: sessionCookie, Value: value, Path: "/", MaxAge: int(lifetime.Seconds()),
+		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: secure,
+	})
+}
+
+type signInPage struct {
+	Next    string
+	Problem *schemas.Error
+}
+
+func showSignIn(v *visit) error {
+	return v.render(page{Template: "sign-in", Title: "Sign in", Data: signInPage{Next: ownPage(v.query.Get("next"))}})
+}
+
+func signIn(v *visit) error {
+	if err := v.readForm(); err != nil {
+		return err
+	}
+	next := ownPage(v.r.PostFormValue("next"))
+	session, err := v.openSession(strings.TrimSpace(v.r.PostFormValue("token")))
+	if err != nil {
+		problem := v.explain(err)
+		return v.render(page{Template: "sign-in", Title: "Sign in", Status: problem.Code.HTTPStatus(), Data: signInPage{next, problem}})
+	}
+	v.setSession(session, sessionLifetime)
+	return v.redirect(next)
+}
+
+// openSession turns away a token that could see no page.
+func (v *visit) openSession(secret string) (string, error) {
+	caller, err := v.engine.Authenticate(v.ctx, secret)
+	if err != nil {
+		return "", err
+	}
+	if err := caller.Require(schemas.ScopeRead); err != nil {
+		return "", err
+	}
+	return v.engine.OpenSession(v.ctx, secret, sessionLifetime)
+}
+
+func signOut(v *visit) error {
+	v.setSession("", -time.Second)
+	return v.redirect(link("/sign-in", "notice", "signed-out"))
+}
+
+// ownPage returns next if it is one of this dashboard's pages, and else the home page.
+func ownPage(next string) string {
+	u, err := url.Parse(next)
+	if err != nil || !strings.HasPrefix(next, "/repos/") && !strings.HasPrefix(next, "/notifications") {
+		return "/"
+	}
+	// Browsers read a backslash as a slash, and dot segments could bring two to the front.
+	if strings.Contains(u.Path, `\`) || strings.Contains(u.Path, "//") || strings.Contains(u.Path, "/../") {
+		return "/"
+	}
+	return u.RequestURI()
+}
