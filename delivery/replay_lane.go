@@ -64,8 +64,8 @@ func (v queueVisit) feedReplays() error {
 
 func (v queueVisit) feed(lane *db.Lane) error {
 	before := *lane
-	if back := lane.UpdatedAt - v.tx.Now; back > 0 && lane.NextStartMicros > 0 {
-		lane.NextStartMicros -= micros(back) // the clock stepped back
+	if back := lane.UpdatedAt - v.tx.Now; back > schemas.Time(lookAgain.Milliseconds()) && lane.NextStartMicros > 0 {
+		lane.NextStartMicros -= micros(back) // the clock stepped back; a little is only a wait for another node
 	}
 	if n := min(v.laneRoom(lane), v.replayRoom()); n > 0 {
 		queue := v.rerunDeadLetters

@@ -41,7 +41,7 @@ type plan struct {
 	kills, minRounds int
 	// disturb, if set, is called in each round, counted from 1, while publishing
 	// goes on. It must leave the database usable when it returns.
-	disturb func(round int)
+	disturb func(tr *trial, round int)
 }
 
 func (p plan) calm() bool { return p.kills == 0 && p.disturb == nil }
@@ -134,7 +134,7 @@ func (tr *trial) playRounds() {
 		tr.until("more events are acknowledged", func() bool { return tr.ledger.promised() >= goal })
 		time.Sleep(time.Duration(random.IntN(100_000)) * time.Microsecond)
 		if tr.disturb != nil {
-			tr.disturb(round)
+			tr.disturb(tr, round)
 		}
 		if tr.killed >= tr.kills {
 			continue
