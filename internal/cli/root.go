@@ -93,6 +93,7 @@ Every flag has a variable: --db is WARMHUB_DB, --allow-network is WARMHUB_ALLOW_
 	addGroup(root, "Run the engine:",
 		stdio,
 		a.serveCommand(),
+		a.demoCommand(),
 	)
 	addGroup(root, "Subscribe and publish:",
 		a.subCommand(), a.credentialCommand(), a.publishCommand(), a.commitCommand(), a.listenCommand(),

@@ -129,13 +129,14 @@ func (p *Printer) Blank() { p.write("") }
 func (p *Printer) Labelled(label Text, value any) {
 	lead, indent := p.paint(label)+" ", uniseg.StringWidth(label.text)+1
 	text := p.textOf(value)
-	for _, line := range wrap(text.text, p.width-indent) {
+	for _, line := range Wrap(text.text, p.width-indent) {
 		p.write(lead + p.paint(Text{line, text.style}))
 		lead = strings.Repeat(" ", indent)
 	}
 }
 
-func wrap(text string, width int) (lines []string) {
+// Wrap breaks text between words, into lines of at most width columns where it can.
+func Wrap(text string, width int) (lines []string) {
 	if width < 20 {
 		return []string{text}
 	}

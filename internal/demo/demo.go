@@ -1,0 +1,179 @@
+// Package demo tells the product's story on a throw-away database: an MCP
+// client makes real calls, and loopback receivers get real requests.
+package demo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"warmhub-mcp/delivery"
+	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/internal/httpapi"
+	"warmhub-mcp/internal/telemetry"
+	"warmhub-mcp/schemas"
+	"warmhub-mcp/tools"
+)
+
+// patience only turns a hang into an error; the story takes a few seconds.
+const patience = 2 * time.Minute
+
+// Options say how to run the demo.
+type Options struct {
+	Out     io.Writer
+	Version string
+	// Keep adds a week of history, and serves HTTP after the story until the context ends.
+	Keep bool
+	// Listen is where Keep serves: a loopback host:port. By default it picks a free port.
+	Listen string
+}
+
+// stage is what the story is played on.
+type stage struct {
+	out       *display.Printer
+	log       *slog.Logger
+	clock     *shiftedClock
+	telemetry *telemetry.Telemetry
+	engine    *delivery.Engine
+	mcp       *tools.Server
+	// closers run last first.
+	closers []func() error
+}
+
+// Run tells the story, and fails if anything happens other than what it says.
+func Run(ctx context.Context, opts Options) (err error) {
+	s := &stage{out: display.New(opts.Out), log: slog.New(slog.DiscardHandler), clock: &shiftedClock{}}
+	defer func() {
+		for i := len(s.closers) - 1; i >= 0; i-- {
+			err = errors.Join(err, s.closers[i]())
+		}
+	}()
+	var listener net.Listener
+	var url string
+	if opts.Keep {
+		if listener, err = s.listen(opts.Listen); err != nil {
+			return err
+		}
+		url = "http://" + listener.Addr().String()
+	}
+	if err := s.open(ctx, opts.Version, url); err != nil {
+		return err
+	}
+	if err := s.play(ctx, opts.Keep); err != nil {
+		return err
+	}
+	if opts.Keep {
+		return s.serve(ctx, listener, url, opts.Version)
+	}
+	s.out.Blank()
+	s.out.Linef("To look around in the dashboard, run %s.", display.Bold("warmhub-mcp demo --keep"))
+	return s.out.Err()
+}
+
+func (s *stage) atEnd(closer func() error) { s.closers = append(s.closers, closer) }
+
+// listen keeps to loopback, because the demo prints an admin token and may post to any local port.
+func (s *stage) listen(address string) (net.Listener, error) {
+	address = cmp.Or(address, "0")
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		host, port = "127.0.0.1", address
+	}
+	if host != "localhost" && !net.ParseIP(host).IsLoopback() {
+		return nil, schemas.Invalid("--listen: %q is not a loopback address", address).WithHint("The demo is for this machine alone. Write it like 127.0.0.1:8787.")
+	}
+	listener, err := net.Listen("tcp", net.JoinHostPort(host, port))
+	if err != nil {
+		return nil, schemas.Errorf(schemas.CodeUnavailable, "--listen: %v", err).WithHint("Leave it out, and a free port is picked.")
+	}
+	s.atEnd(func() error {
+		_ = listener.Close() // serving closes it first
+		return nil
+	})
+	return listener, nil
+}
+
+func (s *stage) open(ctx context.Context, version, listenURL string) error {
+	folder, err := os.MkdirTemp("", "warmhub-demo-")
+	if err != nil {
+		return fmt.Errorf("make a folder for the demo's database: %w", err)
+	}
+	s.atEnd(func() error { return os.RemoveAll(folder) })
+	config := delivery.Config{DB: filepath.Join(folder, "demo.db"), AllowNetworks: []string{"127.0.0.0/8"}, Version: version, Logger: s.log, Clock: s.clock}
+	if listenURL != "" {
+		s.telemetry = telemetry.New(ctx, version, s.log)
+		s.atEnd(func() error { s.telemetry.Close(); return nil })
+		config.Observers = s.telemetry.Observers()
+		s.clock.set(time.Now().Add(-historyLength))
+	}
+	if s.engine, err = delivery.Open(ctx, config); err != nil {
+		return err
+	}
+	s.atEnd(s.engine.Close)
+	s.mcp = tools.New(s.engine, tools.Options{Version: version, Logger: s.log})
+	s.atEnd(func() error { s.mcp.Close(); return nil })
+	return s.engine.Start(ctx, listenURL)
+}
+
+func (s *stage) play(ctx context.Context, withHistory bool) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if withHistory {
+		if err := s.writeHistory(ctx); err != nil {
+			return fmt.Errorf("write the demo's history: %w", err)
+		}
+	}
+	agent, err := s.connect(ctx)
+	if err != nil {
+		return fmt.Errorf("connect the demo's MCP client: %w", err)
+	}
+	return tell(s, agent)
+}
+
+func (s *stage) serve(ctx context.Context, listener net.Listener, url, version string) error {
+	token, err := s.engine.CreateToken(ctx, schemas.CreateTokenArgs{Name: "demo"})
+	if err != nil {
+		return err
+	}
+	server := httpapi.NewServer(httpapi.New(s.engine, httpapi.Options{
+		Version: version, Logger: s.log, ListenURL: url, MCP: s.mcp.Handler(), Metrics: s.telemetry.Metrics(s.engine),
+	}), s.log)
+	s.atEnd(server.Close)
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+
+	s.out.Blank()
+	s.out.Linef("Still running. The repo %s has a week of history, and dead letters for you to triage.", display.Bold(platform.Ref()))
+	s.out.Linef("  Dashboard  %s", url)
+	s.out.Linef("  MCP        %s", url+"/mcp")
+	s.out.Linef("  Token      %s", token)
+	s.out.Linef("Ctrl-C stops it and removes the database.")
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-failed:
+		return err
+	}
+}
+
+// shiftedClock runs at the usual speed from wherever it is set, so that the
+// engine itself writes the history that the demo shows.
+type shiftedClock struct{ ahead atomic.Int64 }
+
+func (c *shiftedClock) set(t time.Time) { c.ahead.Store(int64(time.Until(t))) }
+
+func (c *shiftedClock) Now() time.Time { return time.Now().Add(time.Duration(c.ahead.Load())) }
+
+// At is late after a jump, until the next write has the dispatcher set its alarm again.
+func (c *shiftedClock) At(t time.Time, f func()) func() {
+	timer := time.AfterFunc(t.Sub(c.Now()), f)
+	return func() { timer.Stop() }
+}
