@@ -182,18 +182,16 @@ func (a address) fingerprint(ctx context.Context) (version string, err error) {
 	return "", err
 }
 
+// addResources has mcp-go pass every URI on to locate; listTemplates says which exist.
 func (s *Server) addResources() {
-	s.mcp.AddResource(mcp.Resource{URI: allNotificationsURI, Name: allNotifications.name}, s.readResource)
-	for _, kind := range repoResources {
-		s.mcp.AddResourceTemplate(mcp.NewResourceTemplate(kind.template(), kind.name,
-			mcp.WithTemplateDescription(kind.description), mcp.WithTemplateMIMEType(jsonType)), s.readResource)
-	}
+	s.mcp.AddResourceTemplate(mcp.NewResourceTemplate("{+uri}", "any"), s.readResource)
 }
 
-// canonicalizeURI lets a name with bare slashes fit its template.
-func canonicalizeURI(ctx context.Context, _ any, request *mcp.ReadResourceRequest) {
-	if a, ok := exchangeFrom(ctx).locate(request.Params.URI); ok {
-		request.Params.URI = a.uri()
+func listTemplates(_ context.Context, _ any, _ *mcp.ListResourceTemplatesRequest, result *mcp.ListResourceTemplatesResult) {
+	result.ResourceTemplates = nil
+	for _, kind := range repoResources {
+		result.ResourceTemplates = append(result.ResourceTemplates, mcp.NewResourceTemplate(kind.template(), kind.name,
+			mcp.WithTemplateDescription(kind.description), mcp.WithTemplateMIMEType(jsonType)))
 	}
 }
 
@@ -201,7 +199,8 @@ func (s *Server) readResource(ctx context.Context, request mcp.ReadResourceReque
 	uri := request.Params.URI
 	a, ok := exchangeFrom(ctx).locate(uri)
 	if !ok {
-		return nil, s.protocolError(ctx, schemas.Errorf(schemas.CodeNotFound, "no resource has the URI %q", schemas.Excerpt(uri)), uri)
+		refusal := schemas.Errorf(schemas.CodeNotFound, "no resource has the URI %q", schemas.Excerpt(uri))
+		return nil, s.protocolError(ctx, refusal.WithHint("resources/templates/list shows the forms."), uri)
 	}
 	content, err := a.content(ctx)
 	if err != nil {

@@ -84,7 +84,7 @@ func New(engine *delivery.Engine, opts Options) *Server {
 
 	hooks := &server.Hooks{}
 	hooks.AddAfterListTools(s.listTools)
-	hooks.AddBeforeReadResource(canonicalizeURI)
+	hooks.AddAfterListResourceTemplates(listTemplates)
 	hooks.AddBeforeListResources(takeCursor)
 	hooks.AddAfterListResources(s.listResources)
 	hooks.AddOnRegisterSession(func(ctx context.Context, session server.ClientSession) {
