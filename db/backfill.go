@@ -20,10 +20,19 @@ type Candidate struct {
 // Candidates returns the first n events from one position to another, oldest
 // first. It leaves none out, so that its cost is bounded.
 func (r Reader) Candidates(s StoredEvents, from, to Position, n int) ([]Candidate, error) {
+	return r.candidates(s, from, to, n, "")
+}
+
+// HoldCandidates is Candidates that retention cannot delete before the commit.
+func (tx *Tx) HoldCandidates(s StoredEvents, from, to Position, n int) ([]Candidate, error) {
+	return tx.candidates(s, from, to, n, tx.dialect.keepRows)
+}
+
+func (r Reader) candidates(s StoredEvents, from, to Position, n int, lock string) ([]Candidate, error) {
 	return all(r, func(c *Candidate) []any { return append(eventHeadFields(&c.Event), &c.HasRun) },
 		"SELECT "+eventHeadColumns+", EXISTS (SELECT 1 FROM runs r"+r.dialect.indexedBy("runs_by_event")+" WHERE r.event_seq = e.seq AND r.subscription_id = ?)"+
 			" FROM events e"+r.dialect.indexedBy("events_by_repo")+` WHERE repo_id = ?
-			AND created_at >= ? AND (created_at > ? OR seq >= ?) AND created_at <= ? AND (created_at < ? OR seq <= ?) ORDER BY created_at, seq`+limit,
+			AND created_at >= ? AND (created_at > ? OR seq >= ?) AND created_at <= ? AND (created_at < ? OR seq <= ?) ORDER BY created_at, seq`+limit+lock,
 		s.SubscriptionID, s.RepoID, from.At, from.At, from.Seq, to.At, to.At, to.Seq, n)
 }
 

@@ -24,6 +24,7 @@ var postgresDialect = dialect{
 	list:       func(values []int64) any { return append([]int64{}, values...) },
 	forUpdate:  " FOR UPDATE",
 	skipLocked: " FOR UPDATE SKIP LOCKED",
+	keepRows:   " FOR KEY SHARE",
 	indexedBy:  func(string) string { return "" },
 }
 

@@ -221,3 +221,31 @@ func TestIdleNodesDoNotWakeEachOther(t *testing.T) {
 		t.Errorf("one write brought %d turns", turns.Load())
 	}
 }
+
+func TestRetentionSparesAnEventThatAnotherNodeIsBackfilling(t *testing.T) {
+	t.Parallel()
+	location := testkit.NewPostgres(t)
+	backfiller, sweeper, event := open(t, location), open(t, location), &db.Event{}
+	check(t, sweeper.Write(t.Context(), "myorg", func(tx *db.Tx) error {
+		repo, err := tx.EnsureRepo(testkit.Repo)
+		return errors.Join(err, tx.NumberEvent(repo, event), tx.InsertEvent(event))
+	}))
+	sweep := func() (deleted int) {
+		check(t, sweeper.Write(t.Context(), "myorg", func(tx *db.Tx) (err error) {
+			deleted, err = tx.DeleteEvents([]db.OldRow{{Position: event.Position()}})
+			return err
+		}))
+		return deleted
+	}
+	release := hold(t, backfiller, "", func(tx *db.Tx) error {
+		_, err := tx.HoldCandidates(db.StoredEvents{RepoID: event.RepoID}, event.Position(), event.Position(), 1)
+		return err
+	})
+
+	during := sweep()
+	check(t, release())
+
+	if after := sweep(); during != 0 || after != 1 {
+		t.Errorf("deleted %d during the backfill and %d after it", during, after)
+	}
+}

@@ -139,7 +139,12 @@ func (tx *Tx) stillSpent(rows []OldRow, cutoff schemas.Time) ([]int64, error) {
 
 // DeleteEvents deletes those that still have no run, and counts them. The write must have named their org.
 func (tx *Tx) DeleteEvents(rows []OldRow) (int, error) {
-	return tx.deleteCounting("events WHERE seq"+tx.dialect.inList+" AND "+spentEvent, tx.listOf(rows))
+	// A backfill names no org. Locking first skips what it holds, and shows the next statement the runs it has made.
+	free, err := all(tx.Reader, itself[int64], "SELECT seq FROM events WHERE seq"+tx.dialect.inList+tx.dialect.skipLocked, tx.listOf(rows))
+	if err != nil {
+		return 0, err
+	}
+	return tx.deleteCounting("events WHERE seq"+tx.dialect.inList+" AND "+spentEvent, tx.dialect.list(free))
 }
 
 func (tx *Tx) DeleteNotifications(rows []OldRow) (int, error) {

@@ -100,6 +100,8 @@ type dialect struct {
 	list   func(values []int64) any
 	// forUpdate and skipLocked end a SELECT whose rows are about to change.
 	forUpdate, skipLocked string
+	// keepRows ends a SELECT whose rows must not be deleted.
+	keepRows string
 	// indexedBy follows a table's name, for a planner that has no statistics.
 	indexedBy func(index string) string
 }

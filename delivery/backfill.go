@@ -257,13 +257,14 @@ func (found *survey) hint() (hint string) {
 
 // runStoredEvents gives a backfill's lane up to n runs.
 func (v queueVisit) runStoredEvents(lane *db.Lane, n int) error {
-	s, err := newSifter(v.tx.Reader, v.ep.subscription, *lane.Source.Events)
+	// While every event is wanted, reading far ahead is wasted.
+	page := min(backfillScanEvents, 4*n+28)
+	candidates, err := v.tx.HoldCandidates(*lane.Source.Events, lane.First, lane.Last, page)
 	if err != nil {
 		return err
 	}
-	// While every event is wanted, reading far ahead is wasted.
-	page := min(backfillScanEvents, 4*n+28)
-	candidates, err := v.tx.Candidates(s.events, lane.First, lane.Last, page)
+	// Second, so that its horizon covers any run that another node's sweep has just taken from them.
+	s, err := newSifter(v.tx.Reader, v.ep.subscription, *lane.Source.Events)
 	if err != nil {
 		return err
 	}

@@ -3,7 +3,6 @@ package cli
 import (
 	"os"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
 	"warmhub-mcp/db"
@@ -53,15 +52,15 @@ Stop every process that uses the file first. The file keeps all its data.`,
 
 // copyProgress draws a bar on a terminal, and elsewhere writes a line for each tenth.
 func (a *app) copyProgress() func(done, total int64) {
-	var bar *progressbar.ProgressBar
+	var draw func(done int)
 	var tenths int64
 	return func(done, total int64) {
 		switch {
 		case display.IsTerminal(a.stderr):
-			if bar == nil {
-				bar = progressbar.NewOptions64(total, progressbar.OptionSetWriter(a.stderr), progressbar.OptionShowCount(), progressbar.OptionClearOnFinish())
+			if draw == nil {
+				draw, _ = a.progress("rows", int(total)) // it clears itself when full
 			}
-			_ = bar.Set64(done) // only a display
+			draw(int(done))
 		case !a.json && 10*done/total > tenths:
 			tenths = 10 * done / total
 			a.notes.Linef("%d of %d rows", done, total)
