@@ -15,6 +15,9 @@ linters:
     - unconvert
     - usestdlibvars
   settings:
+    errcheck:
+      exclude-functions:
+        - warmhub-mcp/internal/testkit.Refused # it has checked the error that it returns
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -34,7 +34,7 @@ func TestTooDeepCountsOnlyRealNesting(t *testing.T) {
 
 func TestNearestName(t *testing.T) {
 	known := []string{"name", "webhookUrl", "fallbackWebhookUrl", "filterJson", "retry"}
-	for typed, want := range map[string]string{"url": "webhookUrl", "WEBHOOK_URL": "webhookUrl", "filter": "filterJson", "nmae": "name"} {
+	for typed, want := range map[string]string{"url": "webhookUrl", "WEBHOOK_URL": "webhookUrl", "filter": "filterJson", "naem": "name"} {
 		if got := schemas.Nearest(typed, known, 1); got[0] != want {
 			t.Errorf("%s: got %s, want %s", typed, got, want)
 		}

@@ -1,9 +1,11 @@
 package testkit
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -100,6 +102,8 @@ func NewReceiver(t testing.TB, answer Answer) *Receiver {
 func NewUnstartedReceiver(t testing.TB, answer Answer) *Receiver {
 	receiver := &Receiver{t: t, answer: answer}
 	receiver.Server = httptest.NewUnstartedServer(http.HandlerFunc(receiver.serve))
+	// A request that is still on its way when the test ends must not be held either.
+	receiver.Config.BaseContext = func(net.Listener) context.Context { return t.Context() }
 	t.Cleanup(func() {
 		receiver.CloseClientConnections() // or Close would wait for a held answer
 		receiver.Close()
