@@ -154,17 +154,18 @@ func looksRandom(letters string) bool {
 	if len(letters) != utf8.RuneCountInString(letters) {
 		return false
 	}
-	lower, humps, consonants, longestConsonants := strings.ToLower(letters), 0, 0, 0
-	for i := range len(letters) {
-		if i > 0 && letters[i] < 'a' && letters[i-1] >= 'a' {
-			humps++
-		}
-		if consonants++; strings.IndexByte("aeiouy", lower[i]) >= 0 {
-			consonants = 0
-		}
-		longestConsonants = max(longestConsonants, consonants)
+	lower := strings.ToLower(letters)
+	if len(lower) >= 4 && strings.Trim(lower, "abcdef") == "" {
+		return true
 	}
-	hex := len(letters) >= 4 && strings.Trim(lower, "abcdef") == ""
-	// In camel case a hump starts a whole word; in a random id they come thick.
-	return hex || longestConsonants >= 6 || humps > 0 && len(letters) < 6*humps+1 || humps == 0 && len(letters) >= 16
+	if letters == lower || letters == strings.ToUpper(letters) {
+		return len(letters) >= 16 || unspeakable.MatchString(lower)
+	}
+	return !camelCase.MatchString(letters)
 }
+
+var (
+	unspeakable = regexp.MustCompile(`[^aeiouy]{6}`)
+	// camelCase is words that each have a vowel, after an acronym if any.
+	camelCase = regexp.MustCompile(`^([a-z]*|[A-Z]{2,4})([AEIOU][a-z]+|[A-Z][a-z]*[aeiouy][a-z]*)+$`)
+)

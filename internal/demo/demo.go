@@ -17,6 +17,7 @@ import (
 
 	"warmhub-mcp/delivery"
 	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/internal/dashboard"
 	"warmhub-mcp/internal/httpapi"
 	"warmhub-mcp/internal/telemetry"
 	"warmhub-mcp/schemas"
@@ -145,6 +146,7 @@ func (s *stage) serve(ctx context.Context, listener net.Listener, url, version s
 	}
 	server := httpapi.NewServer(httpapi.New(s.engine, httpapi.Options{
 		Version: version, Logger: s.log, ListenURL: url, MCP: s.mcp.Handler(), Metrics: s.telemetry.Metrics(s.engine),
+		Dashboard: dashboard.New(s.engine, dashboard.Options{Version: version, Logger: s.log}),
 	}), s.log)
 	s.atEnd(server.Close)
 	failed := make(chan error, 1)

@@ -66,7 +66,7 @@ func TestKeepServesAWeekOfHistory(t *testing.T) {
 			t.Errorf("nothing was delivered on %v", day.Date)
 		}
 	}
-	response, err := http.Get(printed["Dashboard"] + "/healthz")
+	response, err := http.Get(printed["Dashboard"])
 	if err != nil {
 		t.Fatal(err)
 	}
