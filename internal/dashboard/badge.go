@@ -23,7 +23,7 @@ type badge struct {
 	Text string
 }
 
-func health(state schemas.State, consecutiveFailures, openDeadLetters int) badge {
+func health(state schemas.State, consecutiveFailures, openDeadLetters int, retrying bool) badge {
 	switch {
 	case state == schemas.StateDisabled:
 		return badge{bad, "Disabled"}
@@ -33,26 +33,15 @@ func health(state schemas.State, consecutiveFailures, openDeadLetters int) badge
 		return badge{bad, "Failing"}
 	case openDeadLetters > 0:
 		return badge{warn, "Needs triage"}
+	case retrying:
+		return badge{warn, "Retrying"}
 	}
 	return badge{good, "Healthy"}
 }
 
-// subscriptionHealth does not call an endpoint healthy before it has answered.
-func subscriptionHealth(sub schemas.Subscription) badge {
-	found := health(sub.State, sub.ConsecutiveFailures, sub.OpenDeadLetters)
-	if found.Tone == good && sub.LastSuccessAt == 0 {
-		return badge{plain, "No success yet"}
-	}
-	return found
-}
-
-// attention says why the overview lists a subscription. The one reason left is runs in retry_wait.
+// attention says why the overview lists a subscription. If no other reason holds, it has runs in retry_wait.
 func attention(sub schemas.UnhealthySubscription) badge {
-	found := health(sub.State, sub.ConsecutiveFailures, sub.OpenDeadLetters)
-	if found.Tone == good {
-		return badge{warn, "Retrying"}
-	}
-	return found
+	return health(sub.State, sub.ConsecutiveFailures, sub.OpenDeadLetters, true)
 }
 
 func runBadge(run schemas.Run) badge {

@@ -22,7 +22,7 @@ func templateFuncs() template.FuncMap {
 		"repoPath": repoPath, "subscriptionPath": subscriptionPath, "runPath": runPath,
 		"number": number, "count": count, "percent": percent, "millis": millis, "words": words, "sentence": sentence,
 		"exact": exact, "shortID": shortID, "indented": indented, "origin": target.Origin, "statusText": http.StatusText,
-		"attention": attention, "subscriptionHealth": subscriptionHealth, "runBadge": runBadge, "notificationBadge": notificationBadge, "causeTitle": causeTitle,
+		"attention": attention, "runBadge": runBadge, "notificationBadge": notificationBadge, "causeTitle": causeTitle,
 	}
 }
 
@@ -77,6 +77,9 @@ func words(value any) string { return capital(strings.ReplaceAll(fmt.Sprint(valu
 
 // sentence makes one of a message, leaving alone a first word like runId.
 func sentence(message string) string {
+	if message == "" {
+		return ""
+	}
 	if first, _, _ := strings.Cut(message, " "); !strings.ContainsFunc(first, func(c rune) bool { return !unicode.IsLower(c) }) {
 		message = capital(message)
 	}

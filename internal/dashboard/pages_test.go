@@ -140,6 +140,8 @@ func TestRunPageFollowsARunAndOffersRetryOnlyOnceItHasFailed(t *testing.T) {
 	path, v := base+"/runs/"+id, s.admin()
 	s.AwaitRun(id, schemas.StatusRetryWait)
 	v.get(path).shows("503 Service Unavailable", "Next retry in 5 min", `"total": 9007199254740993, "a": 1.10`).hides("/retry")
+	v.get(base).shows("Retrying").follow("orders").shows("orders Retrying")
+	v.get("/").shows("orders Retrying")
 
 	s.Clock.Advance(6 * time.Minute)
 	s.AwaitRun(id, schemas.StatusProcessing)
@@ -154,6 +156,18 @@ func TestRunPageFollowsARunAndOffersRetryOnlyOnceItHasFailed(t *testing.T) {
 	v.get(again.path).shows("Delivered").hides("/retry")
 	v.get(path).shows("Sent again as").hides("/retry")
 	failed.press("Retry").is(http.StatusConflict).shows("already been replayed")
+}
+
+func TestRunPageShowsRedirectsAndNetworkErrors(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	dropping := testkit.NewReceiver(t, func(http.ResponseWriter, *http.Request, testkit.Request) { panic(http.ErrAbortHandler) })
+	moved := testkit.NewReceiver(t, func(w http.ResponseWriter, r *http.Request, _ testkit.Request) {
+		http.Redirect(w, r, dropping.URL+"/new", http.StatusTemporaryRedirect)
+	})
+	s.Subscribe("orders", moved.URL, schemas.Settings{Retry: &schemas.Retry{MaxAttempts: new(1)}})
+	run := s.Finish(s.EmitRun())
+	s.admin().get(base+"/runs/"+run.RunID).shows("Dead letter", "WEBHOOK_NETWORK_ERROR", run.LastErrorMessage, "307 to "+dropping.URL+"/new", "not sent on")
 }
 
 func TestLargeRequestComesInParts(t *testing.T) {
@@ -187,12 +201,30 @@ func TestReplayTakesWhatThePreviewShowed(t *testing.T) {
 	progress.shows("Done", "Succeeded 3").hides("/stop").follow("Back to dead letters").shows("1 open")
 }
 
-func TestReplayIsStopped(t *testing.T) {
+func TestStoppedReplayCanBeStartedAgain(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	receiver, _ := s.failing("orders", "no", 3)
-	receiver.AnswerWith(testkit.Held(nil))
-	s.admin().get(base+"/dead-letters").follow("Preview replay").press("Replay 3 runs").press("Stop").shows("Stopped", "stays open")
+	answers := make(chan int)
+	receiver.AnswerWith(testkit.Held(answers))
+	first := s.admin().get(base + "/dead-letters").follow("Preview replay").press("Replay 3 runs")
+	receiver.Await(4)
+	stopped := first.press("Stop").shows("Stopped", "stays open")
+	close(answers)
+	if again := stopped.follow("Back to dead letters").follow("Preview replay").press("Replay 2 runs"); again.path == first.path {
+		t.Error("the stopped replay was shown instead of a new one")
+	}
+	receiver.Await(6)
+}
+
+func TestReplayOfAllCoversEveryGroup(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	receiver, _ := s.failing("orders", "no", 1)
+	receiver.AnswerWith(testkit.Statuses(401, 200))
+	s.Finish(s.EmitRun())
+	s.admin().get(base+"/dead-letters").shows("Payload rejected", "Authentication rejected").follow("Preview replay of all").press("Replay 2 runs")
+	receiver.Await(4)
 }
 
 func TestDismissNeedsAReason(t *testing.T) {

@@ -1,26 +1,56 @@
 package dashboard
 
 import (
+	"bytes"
 	"encoding/json"
-	"fmt"
-	"maps"
-	"slices"
-	"strings"
+
+	"github.com/buger/jsonparser"
 
 	"warmhub-mcp/schemas"
 )
 
 const recentRuns = 8
 
-type subscriptionsPage struct {
-	schemas.Page[schemas.Subscription]
-	Charts charts
+// checked is a subscription with its health.
+type checked struct {
+	schemas.Subscription
+	Health badge
 }
 
-func showSubscriptions(v *visit) (err error) {
-	var data subscriptionsPage
-	if data.Page, err = v.engine.ListSubscriptions(v.ctx, v.Caller, schemas.ListSubscriptionsArgs{Repo: v.Repo, Paging: v.paging()}); err != nil {
+// check looks for retries too: on a patient policy, an endpoint can be down for days before any run fails.
+func (v *visit) check(sub schemas.Subscription) (checked, error) {
+	found := health(sub.State, sub.ConsecutiveFailures, sub.OpenDeadLetters, false)
+	if found.Tone == good && sub.Backlog > 0 {
+		retries, err := v.engine.ListRuns(v.ctx, v.Caller, schemas.ListRunsArgs{
+			Repo: v.Repo, SubscriptionName: sub.Name, Status: []schemas.Status{schemas.StatusRetryWait}, Paging: schemas.Paging{Limit: 1},
+		})
+		if err != nil {
+			return checked{}, err
+		}
+		found = health(sub.State, sub.ConsecutiveFailures, sub.OpenDeadLetters, len(retries.Items) > 0)
+	}
+	if found.Tone == good && sub.LastSuccessAt == 0 {
+		found = badge{plain, "No success yet"}
+	}
+	return checked{sub, found}, nil
+}
+
+type subscriptionsPage struct {
+	Items      []checked
+	NextCursor string
+	Charts     charts
+}
+
+func showSubscriptions(v *visit) error {
+	subs, err := v.engine.ListSubscriptions(v.ctx, v.Caller, schemas.ListSubscriptionsArgs{Repo: v.Repo, Paging: v.paging()})
+	if err != nil {
 		return err
+	}
+	data := subscriptionsPage{Items: make([]checked, len(subs.Items)), NextCursor: subs.NextCursor}
+	for i, sub := range subs.Items {
+		if data.Items[i], err = v.check(sub); err != nil {
+			return err
+		}
 	}
 	if data.Charts, err = v.charts(""); err != nil {
 		return err
@@ -29,7 +59,7 @@ func showSubscriptions(v *visit) (err error) {
 }
 
 type subscriptionPage struct {
-	schemas.Subscription
+	checked
 	Shown  []setting
 	Charts charts
 	Runs   []schemas.Run
@@ -49,7 +79,10 @@ func showSubscription(v *visit) error {
 	if err != nil {
 		return err
 	}
-	data := subscriptionPage{Subscription: sub, Runs: runs.Items}
+	data := subscriptionPage{Runs: runs.Items}
+	if data.checked, err = v.check(sub); err != nil {
+		return err
+	}
 	if data.Charts, err = v.charts(sub.Name); err != nil {
 		return err
 	}
@@ -63,26 +96,21 @@ func showSubscription(v *visit) error {
 type setting struct{ Name, Value string }
 
 // listSettings goes through JSON, so a new setting is shown without a change here.
-func listSettings(settings schemas.Settings) ([]setting, error) {
-	var text strings.Builder
+func listSettings(settings schemas.Settings) (list []setting, err error) {
+	var text bytes.Buffer
 	encoder := json.NewEncoder(&text)
 	encoder.SetEscapeHTML(false)
 	if err := encoder.Encode(settings); err != nil {
-		return nil, fmt.Errorf("list settings: %w", err)
+		return nil, err
 	}
-	var fields map[string]json.RawMessage
-	if err := json.Unmarshal([]byte(text.String()), &fields); err != nil {
-		return nil, fmt.Errorf("list settings: %w", err)
-	}
-	var list []setting
-	for _, name := range slices.Sorted(maps.Keys(fields)) {
-		var value string
-		if json.Unmarshal(fields[name], &value) != nil {
-			value = string(fields[name])
+	err = jsonparser.ObjectEach(text.Bytes(), func(name, value []byte, kind jsonparser.ValueType, _ int) (err error) {
+		if kind == jsonparser.String {
+			value, err = jsonparser.Unescape(value, nil)
 		}
-		list = append(list, setting{name, value})
-	}
-	return list, nil
+		list = append(list, setting{string(name), string(value)})
+		return err
+	})
+	return list, err
 }
 
 func testSubscription(v *visit) error {
