@@ -22,8 +22,7 @@ func BenchmarkRetention(b *testing.B) {
 	data := `"` + strings.Repeat("x", 1000) + `"`
 	rig.Finish(rig.Emit("a", data).Runs[0].RunID)
 	multiply(file, b.N)
-	publishUntil := func(name string, done func(published int) bool) {
-		var took []time.Duration
+	publishUntil := func(done func(published int) bool) (took []time.Duration) {
 		for len(took) == 0 || !done(len(took)) {
 			start := time.Now()
 			rig.Emit("a", data)
@@ -31,17 +30,20 @@ func BenchmarkRetention(b *testing.B) {
 			time.Sleep(2 * time.Millisecond)
 		}
 		slices.Sort(took)
-		b.ReportMetric(took[len(took)/2].Seconds()*1000, name+"-median-ms")
-		b.ReportMetric(took[len(took)*99/100].Seconds()*1000, name+"-p99-ms")
+		return took
 	}
-	publishUntil("before", func(published int) bool { return published == 500 })
+	before := publishUntil(func(published int) bool { return published == 500 })
 	testkit.Eventually(b, "all is delivered", func() bool { return file.Int("SELECT count(*) FROM runs WHERE stage > 0") == 0 })
 	pages := file.Int("PRAGMA page_count")
 	b.ResetTimer()
 
 	rig.Clock.Advance(31 * aDay)
-	publishUntil("during", func(int) bool { return file.Int("SELECT count(*) FROM counters WHERE name = 'swept_at'") == 1 })
+	during := publishUntil(func(int) bool { return file.Int("SELECT count(*) FROM counters WHERE name = 'swept_at'") == 1 })
 
+	for name, took := range map[string][]time.Duration{"before": before, "during": during} {
+		b.ReportMetric(took[len(took)/2].Seconds()*1000, name+"-median-ms")
+		b.ReportMetric(took[len(took)*99/100].Seconds()*1000, name+"-p99-ms")
+	}
 	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "runs/s")
 	b.ReportMetric(float64(file.Int("PRAGMA page_count")-pages), "pages-grown")
 	if left := file.Int("SELECT (SELECT count(*) FROM events WHERE seq <= ?) + (SELECT count(*) FROM runs WHERE seq <= ?)", b.N, b.N); left > 0 {

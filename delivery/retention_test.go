@@ -155,7 +155,7 @@ func TestRetentionTakesAReplayOnceItIsLongOver(t *testing.T) {
 	}
 	sweepAfter(rig, 2*aDay)
 
-	testkit.Refused(rig, schemas.CodeNotFound, rig.GetReplay, get)
+	_ = testkit.Refused(rig, schemas.CodeNotFound, rig.GetReplay, get)
 	wantKeptRuns(rig)
 }
 

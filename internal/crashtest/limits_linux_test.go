@@ -107,7 +107,7 @@ func TestLimitsAreRefusedByNameUnderAMemoryCap(t *testing.T) {
 
 	lines := bufio.NewReader(output)
 	exchange := func(message io.Reader) string {
-		go io.Copy(input, io.MultiReader(message, strings.NewReader("\n")))
+		go func() { _, _ = io.Copy(input, io.MultiReader(message, strings.NewReader("\n"))) }()
 		line, _ := lines.ReadString('\n') // an empty one fails the check
 		return strings.ReplaceAll(line, ",000", "000")
 	}
@@ -126,6 +126,6 @@ func TestLimitsAreRefusedByNameUnderAMemoryCap(t *testing.T) {
 	wantNamed("a line larger than the memory", exchange(io.LimitReader(endless{}, memoryCap)), "8 MiB")
 
 	// A response that never ends is read only to its limit.
-	h.receiver.AnswerWith(func(w http.ResponseWriter, _ *http.Request, _ testkit.Request) { io.Copy(w, endless{}) })
+	h.receiver.AnswerWith(func(w http.ResponseWriter, _ *http.Request, _ testkit.Request) { _, _ = io.Copy(w, endless{}) })
 	h.look().AwaitRun(h.send(server), schemas.StatusSucceeded)
 }

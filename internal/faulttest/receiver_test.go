@@ -27,7 +27,7 @@ func TestEveryAnswerIsStoredAfterOneAttempt(t *testing.T) {
 	// gzip members may follow one another, so one small member makes a gigabyte.
 	var member bytes.Buffer
 	zip := gzip.NewWriter(&member)
-	zip.Write(bytes.Repeat([]byte("a"), 1<<20))
+	_, _ = zip.Write(bytes.Repeat([]byte("a"), 1<<20))
 	zip.Close()
 	for name, c := range map[string]struct {
 		status        int
@@ -46,7 +46,7 @@ func TestEveryAnswerIsStoredAfterOneAttempt(t *testing.T) {
 			rig, receiver := hooked(t, func(w http.ResponseWriter, _ *http.Request, _ testkit.Request) {
 				w.Header().Set(c.header, c.value)
 				w.WriteHeader(c.status)
-				w.Write(c.body)
+				_, _ = w.Write(c.body) // the sender stops reading
 			}, oneAttempt)
 
 			attempts := attemptsOf(rig, rig.Finish(rig.EmitRun()).RunID)
