@@ -1,6 +1,10 @@
 package db
 
-import "warmhub-mcp/schemas"
+import (
+	"fmt"
+
+	"warmhub-mcp/schemas"
+)
 
 // RunBySeq returns the run with that number, or nil.
 func (r Reader) RunBySeq(seq int64) (*Run, error) {
@@ -9,19 +13,21 @@ func (r Reader) RunBySeq(seq int64) (*Run, error) {
 
 // RunBrief is the little of a run that triage compares.
 type RunBrief struct {
-	EventType          string
-	Shapes             []string
-	Size               int
-	IsTest             bool
-	Status             schemas.Status
-	Callback           schemas.CallbackStatus
-	CreatedAt, EndedAt schemas.Time
+	EventType string
+	Shapes    []string
+	Size      int
+	IsTest    bool
+	Status    schemas.Status
+	Callback  schemas.CallbackStatus
+	// FirstSentAt and LastSentAt are when its first and last attempt began.
+	FirstSentAt, LastSentAt schemas.Time
 }
 
-const selectRunBriefs = "SELECT event_type, shapes, size, is_test, status, callback, created_at, ended_at"
+var selectRunBriefs = fmt.Sprintf(`SELECT event_type, shapes, size, is_test, status, callback, first_attempt_at,
+	coalesce((SELECT started_at FROM attempts a WHERE a.id = runs.seq * %d + runs.attempt_count), first_attempt_at)`, 1<<runShift)
 
 func runBriefFields(b *RunBrief) []any {
-	return []any{&b.EventType, fromJSON{&b.Shapes}, &b.Size, &b.IsTest, &b.Status, &b.Callback, &b.CreatedAt, &b.EndedAt}
+	return []any{&b.EventType, fromJSON{&b.Shapes}, &b.Size, &b.IsTest, &b.Status, &b.Callback, &b.FirstSentAt, &b.LastSentAt}
 }
 
 // NewestOfGroup returns the last n runs of a selection that names one group.
@@ -31,13 +37,13 @@ func (r Reader) NewestOfGroup(d DeadLetters, n int) ([]RunBrief, error) {
 }
 
 // SuccessesAmong looks at the subscription's newest w.Limit runs in a window,
-// and returns those that succeeded. Its cost is bounded however few did.
+// and returns those that got a 2xx. Its cost is bounded however few did.
 func (r Reader) SuccessesAmong(sub Subscription, w Window) ([]RunBrief, error) {
 	var c conditions
 	c.add("repo_id = ? AND subscription_name = ?", sub.RepoID, sub.Name)
 	c = c.and(w.conditions())
 	return all(r, runBriefFields, selectRunBriefs+" FROM runs WHERE seq IN (SELECT seq FROM runs"+r.dialect.indexedBy("runs_by_subscription")+
-		c.where()+newestFirst+limit+") AND subscription_id + 0 = ? AND status = 'succeeded'", append(c.args, w.Limit, sub.ID)...)
+		c.where()+newestFirst+limit+") AND subscription_id + 0 = ? AND status || '' IN ('succeeded', 'processing')", append(c.args, w.Limit, sub.ID)...)
 }
 
 // Neighbour is a live subscription that posts to a given origin.

@@ -186,15 +186,18 @@ func (q inquiry) addRuns(in *triage.Incident, g db.DeadLetterGroup, sub *subscri
 }
 
 func (q inquiry) deliveries(sub *subscription, runs []db.RunBrief) []triage.Delivery {
-	deliveries := make([]triage.Delivery, len(runs))
-	for i, run := range runs {
+	var deliveries []triage.Delivery
+	for _, run := range runs {
+		if run.Status == schemas.StatusProcessing && sub.rules.CallbackMode == schemas.CallbackRequired {
+			continue // it has proved nothing yet
+		}
 		if !q.caller.Reaches(sub.Source) {
 			run.Shapes = nil // they are part of the payload
 		}
-		deliveries[i] = triage.Delivery{
+		deliveries = append(deliveries, triage.Delivery{
 			Topics: topicsOf(run.EventType, run.Shapes), Size: run.Size, IsTest: run.IsTest, CalledBack: run.Callback != "",
-			CreatedAt: run.CreatedAt, EndedAt: run.EndedAt,
-		}
+			FirstSentAt: run.FirstSentAt, SentAt: run.LastSentAt,
+		})
 	}
 	return deliveries
 }

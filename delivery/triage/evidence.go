@@ -49,7 +49,7 @@ func (f findings) evidence() (found []schemas.Evidence) {
 type noter func(kind, format string, args ...any)
 
 func (f findings) checkSuccesses(note noter) {
-	switch last := f.Subscription.LastSuccessAt; {
+	switch last := f.lastAccepted; {
 	case f.recovered != 0:
 		note(SucceededSince, "The endpoint has accepted a delivery since the last of these failed, most recently %s.", f.ago(f.recovered))
 	case last == 0:

@@ -1,6 +1,7 @@
 package triage
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -56,13 +57,14 @@ type Credentials struct {
 	OriginBarred bool
 }
 
-// Delivery is a run that has ended.
+// Delivery is a run that has failed, or been accepted.
 type Delivery struct {
 	// Topics are a commit's shapes, or else the event's type.
 	Topics             []string
 	Size               int
 	IsTest, CalledBack bool
-	CreatedAt, EndedAt schemas.Time
+	// SentAt is when its last attempt began, which for a 202 is long before it ends.
+	FirstSentAt, SentAt schemas.Time
 }
 
 // Neighbour is another subscription that posts to the same origin.
@@ -118,6 +120,8 @@ type findings struct {
 	Incident
 	// recovered is the latest success, after the last failure, of a run like those that failed.
 	recovered schemas.Time
+	// lastAccepted is the latest success of any run, or zero.
+	lastAccepted schemas.Time
 	// alongside counts the successes between the first failure and the last.
 	alongside int
 	// rejectedTopics are set when only these fail, while passingTopics get through.
@@ -135,18 +139,22 @@ func examine(in Incident) findings {
 	f.compareTopics()
 	smallest := f.smallestFailed()
 	for _, passed := range in.Passed {
+		if !passed.IsTest {
+			f.lastAccepted = max(f.lastAccepted, passed.SentAt)
+		}
 		alike := f.rejectedTopics == nil && (in.Sample.HTTPStatus != 413 || passed.Size >= smallest)
 		if in.Cause == schemas.CausePayloadRejected || in.Cause == schemas.CauseHandlerFailure {
 			// One valid payload says little about the invalid ones, unless all were failing.
 			alike = alike && !passed.IsTest && f.failedOn(passed.Topics)
 		}
 		switch {
-		case passed.CreatedAt > in.LastSeen && alike:
-			f.recovered = max(f.recovered, passed.EndedAt)
-		case passed.EndedAt > in.FirstSeen && passed.EndedAt < in.LastSeen && !passed.IsTest:
+		case passed.SentAt > in.LastSeen && alike:
+			f.recovered = max(f.recovered, passed.SentAt)
+		case passed.SentAt > in.FirstSeen && passed.SentAt < in.LastSeen && !passed.IsTest:
 			f.alongside++
 		}
 	}
+	f.lastAccepted = cmp.Or(f.lastAccepted, in.Subscription.LastSuccessAt) // it may be older than the sample
 	for _, change := range slices.Backward(in.Changes) {
 		switch {
 		case !f.bearsOnCause(change):
@@ -190,7 +198,7 @@ func (f *findings) compareTopics() {
 		rejected = append(rejected, failed.Topics...)
 	}
 	for _, passed := range f.Passed {
-		if !passed.IsTest && passed.EndedAt > from && (passed.EndedAt < to || f.failedOn(passed.Topics)) {
+		if !passed.IsTest && passed.SentAt > from && (passed.SentAt < to || f.failedOn(passed.Topics)) {
 			passing = append(passing, passed.Topics...)
 		}
 	}
@@ -217,12 +225,15 @@ func (f findings) slowToAnswer() bool {
 
 // brokeAfter reports whether the failures began with the first traffic after a moment.
 func (f findings) brokeAfter(at schemas.Time) bool {
+	if slices.ContainsFunc(f.Failed, func(failed Delivery) bool { return failed.FirstSentAt != 0 && failed.FirstSentAt < at }) {
+		return false // they were already being retried
+	}
 	workedBefore := false
 	for _, passed := range f.Passed {
-		if passed.CreatedAt > at && passed.EndedAt <= f.LastSeen && (f.rejectedTopics == nil || f.failedOn(passed.Topics)) {
+		if passed.SentAt > at && passed.SentAt <= f.LastSeen && (f.rejectedTopics == nil || f.failedOn(passed.Topics)) {
 			return false
 		}
-		workedBefore = workedBefore || passed.EndedAt <= at
+		workedBefore = workedBefore || passed.SentAt <= at
 	}
 	return workedBefore || f.FirstSeen.Sub(at) <= justBefore
 }

@@ -139,8 +139,8 @@ func (f findings) urlMayBeWrong() bool {
 }
 
 func (f findings) workedBefore(at schemas.Time) bool {
-	last := f.Subscription.LastSuccessAt
-	return last != 0 && last <= at || slices.ContainsFunc(f.Passed, func(passed Delivery) bool { return passed.EndedAt <= at })
+	last := f.lastAccepted
+	return last != 0 && last <= at || slices.ContainsFunc(f.Passed, func(passed Delivery) bool { return passed.SentAt <= at })
 }
 
 func (f findings) causePlan() plan {
@@ -190,7 +190,7 @@ func (f findings) outagePlan() plan {
 		scope = "Other subscriptions on that host have succeeded since, so the host is up."
 	case f.alongside > 0:
 		scope = "Other runs succeeded meanwhile, so it fails only some of the time."
-	case f.Subscription.LastSuccessAt == 0:
+	case f.lastAccepted == 0:
 		scope = "It has never worked, so check the URL too."
 	}
 	return plan{diagnosis: f.symptom() + " " + scope, once: "the endpoint is back, or now to find out", wholeHost: true}
@@ -213,7 +213,7 @@ func (f findings) authPlan() plan {
 		likely := " They were probably rotated or revoked at the endpoint."
 		if f.suspect != nil {
 			likely = " The failures began right after a change here, so the stored value is probably not the one it expects."
-		} else if f.Subscription.LastSuccessAt == 0 {
+		} else if f.lastAccepted == 0 {
 			likely = " They have never worked, so the value or its kind is probably wrong."
 		}
 		return plan{diagnosis: f.symptom() + likely, mend: []schemas.Step{f.askForCredentials(set, "Store the value that the endpoint now expects.", keys)}}
@@ -295,11 +295,11 @@ func (f findings) ratePlan() plan {
 func (f findings) acceptedRate() float64 {
 	began := f.FirstSeen
 	for _, failed := range f.Failed {
-		began = min(began, failed.CreatedAt)
+		began = min(began, failed.FirstSentAt)
 	}
 	accepted := 0
 	for _, passed := range f.Passed {
-		if passed.EndedAt >= began.Add(-time.Second) && passed.EndedAt <= f.LastSeen {
+		if passed.SentAt >= began.Add(-time.Second) && passed.SentAt <= f.LastSeen {
 			accepted++
 		}
 	}

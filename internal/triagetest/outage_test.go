@@ -65,6 +65,35 @@ var outageIncidents = []incident{
 		groups: []finding{{schemas.CauseServerError, 3, all(triage.SucceededSince), "That is over", all(replay), ""}},
 	},
 	{
+		name: "an outage whose end only a retry has seen",
+		play: func(w *world) {
+			w.subscribe(schemas.Settings{Retry: &schemas.Retry{Delays: all("1m"), Jitter: new(0.0)}})
+			w.answer(always(503, ""))
+			var runs []string
+			for i := range 2 {
+				runs = append(runs, w.expect(w.Emit("order.paid", "{}"))...)
+				w.AwaitRun(runs[i], schemas.StatusRetryWait)
+				w.Clock.Advance(20 * time.Second)
+			}
+			w.Finish(runs[0])
+			w.answer(healthy)
+			w.Finish(runs[1])
+		},
+		groups: []finding{{schemas.CauseServerError, 1, all(triage.SucceededSince), "That is over", all(replay), ""}},
+	},
+	{
+		name: "an outage during which earlier 202s reach their deadline",
+		play: func(w *world) {
+			w.subscribe(schemas.Settings{CallbackMode: schemas.CallbackOptional, CallbackTimeoutSeconds: new(60)})
+			w.answer(always(202, ""))
+			accepted := w.sendAccepted()
+			w.breakUntilRepaired(always(503, ""))
+			w.sendOrders(2)
+			w.outlastDeadline(accepted)
+		},
+		groups: []finding{{schemas.CauseServerError, 2, all(triage.NoSuccessSince), "Nothing shows that it has recovered", all(replay), ""}},
+	},
+	{
 		name: "an endpoint that fails now and then",
 		play: func(w *world) {
 			w.subscribe(schemas.Settings{})
