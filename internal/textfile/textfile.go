@@ -16,7 +16,7 @@ import (
 func Decode(data []byte) ([]byte, error) {
 	if wide := wideEncoding(data); wide != nil {
 		var err error
-		if data, err = wide.NewDecoder().Bytes(data); err != nil {
+		if data, err = decodeWide(wide, data); err != nil {
 			return nil, err
 		}
 	}
@@ -32,6 +32,19 @@ func Decode(data []byte) ([]byte, error) {
 		number++
 	}
 	return nil, fmt.Errorf("line %d is not UTF-8; save the file as UTF-8 or UTF-16", number)
+}
+
+// decodeWide refuses damage, which the decoder would quietly turn into U+FFFD.
+func decodeWide(wide encoding.Encoding, data []byte) ([]byte, error) {
+	text, err := wide.NewDecoder().Bytes(data)
+	before, _, suspect := bytes.Cut(text, []byte("\uFFFD"))
+	if err != nil || !suspect {
+		return text, err
+	}
+	if again, err := wide.NewEncoder().Bytes(text); err != nil || !bytes.Equal(again, data) {
+		return nil, fmt.Errorf("line %d is damaged UTF-16 or UTF-32; save the file again as UTF-8", 1+bytes.Count(before, []byte("\n")))
+	}
+	return text, nil
 }
 
 // wideEncoding goes by the byte-order mark or, without one, by the zero byte

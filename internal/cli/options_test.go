@@ -1,0 +1,98 @@
+package cli
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/spf13/cobra"
+
+	"warmhub-mcp/internal/testkit"
+)
+
+func TestMistakesExitWith2AndSayWhatToDo(t *testing.T) {
+	t.Parallel()
+	db := filepath.Join(t.TempDir(), "none.db")
+	s := shell{t: t, flags: []string{"--db", db}}
+	for line, want := range map[string]string{
+		"trage":                           "Did you mean triage?",
+		"sub lst":                         "Did you mean list?",
+		"sub list --limt 3":               "Did you mean --limit?",
+		"sub get":                         "NAME is required",
+		"sub list":                        "--repo is required",
+		"sub list --repo shop":            "is not org/repo",
+		"sub create a":                    "--webhook-url is required",
+		"sub update a --rate-limit fast":  "such as 10/s",
+		"sub list --token t":              "--token needs --url",
+		"sub list --url http://127.0.0.1": "--db applies to the local database",
+		"serve --listen http://a:1":       "is not host:port",
+		"stdio --retention 0":             "--retention",
+		"stdio --log-level loud":          "debug, info, warn, error",
+		"overview --json --limit 0":       `{"error":{"code":"VALIDATION_ERROR"`,
+	} {
+		s.exits(exitInvalid, strings.Fields(line)...).says(want)
+	}
+	for _, line := range []string{"overview", "token list", "run list --repo a/b", "sub pause a --repo a/b"} {
+		s.exits(exitNotFound, strings.Fields(line)...).says("there is no database at " + db)
+	}
+	if left, _ := os.ReadDir(filepath.Dir(db)); len(left) > 0 {
+		t.Errorf("commands that did nothing left %v", left)
+	}
+}
+
+func TestTokensLimitWhatACommandMayDo(t *testing.T) {
+	t.Parallel()
+	local := localShell(t)
+	remote := local.served()
+	local.subscribe(testkit.Statuses(200))
+	token := strings.TrimSuffix(local.ok("token", "create", "--name", "reader", "--scope", "repo:read", "--expires", "30d").stdout.String(), "\n")
+	local.ok("token", "list").says("reader active repo:read all").omits(token)
+	shell{t: t}.ok("sub", "list", "--url", remote.flags[1]+"/mcp/acme/shop", "--token", token).says("orders", "/***")
+	remote.exits(exitDenied, "sub", "pause", "orders", "--token", token).says("repo:configure")
+	remote.given("1\n2").exits(exitDenied, "publish", "a", "--token", token).says("Nothing was published")
+	remote.exits(exitInvalid, "token", "list").says("not through --url")
+	local.exits(exitDenied, "token", "revoke", "reader", "--read-only")
+	local.exits(exitDenied, "sub", "pause", "orders", "--read-only")
+	local.ok("token", "revoke", "reader")
+	testkit.Eventually(t, "the token is refused", func() bool { return remote.start("overview", "--token", token).exitCode() == exitDenied })
+}
+
+func TestAURLThatIsNotOurServerIsUnavailable(t *testing.T) {
+	t.Parallel()
+	other := httptest.NewServer(http.RedirectHandler("/login", http.StatusTemporaryRedirect))
+	s := shell{t: t, flags: []string{"--url", other.URL, "--token", "t"}}
+	defer other.Close()
+	s.exits(exitUnavailable, "overview").says("answered 307", "Check that --url")
+}
+
+func TestEveryCommandHasAnExampleThatParses(t *testing.T) {
+	t.Parallel()
+	var visit func(*cobra.Command)
+	visit = func(cmd *cobra.Command) {
+		if cmd.Example == "" && !cmd.HasSubCommands() && !cmd.Hidden {
+			t.Errorf("%s has no example", cmd.CommandPath())
+		}
+		for line := range strings.Lines(strings.ReplaceAll(cmd.Example, "\\\n", "")) {
+			_, line, _ = strings.Cut(line, "warmhub-mcp ")
+			line, _, _ = strings.Cut(line, " #")
+			line, _, _ = strings.Cut(line, " |")
+			found, args, err := new(app).rootCommand().Find(shellWords(line))
+			if err == nil {
+				err = found.ParseFlags(args)
+			}
+			if err == nil {
+				err = found.ValidateArgs(found.Flags().Args())
+			}
+			if err != nil {
+				t.Errorf("the example %q: %v", line, err)
+			}
+		}
+		for _, child := range cmd.Commands() {
+			visit(child)
+		}
+	}
+	visit(new(app).rootCommand())
+}

@@ -1,0 +1,169 @@
+//go:build unix
+
+package cli
+
+import (
+	"encoding/json"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"warmhub-mcp/internal/testkit"
+	"warmhub-mcp/schemas"
+)
+
+// process is the built binary, running.
+type process struct {
+	*exec.Cmd
+	t              *testing.T
+	stdin          io.WriteCloser
+	stdout, stderr stream
+}
+
+func startProcess(t *testing.T, cmd *exec.Cmd) *process {
+	t.Helper()
+	p := &process{Cmd: cmd, t: t}
+	if cmd.Stderr = &p.stderr; cmd.Stdout == nil {
+		cmd.Stdout = &p.stdout
+	}
+	p.stdin, _ = cmd.StdinPipe()
+	if err := cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = cmd.Process.Kill(); _ = cmd.Wait() })
+	return p
+}
+
+func (p *process) send(line string) {
+	p.t.Helper()
+	if _, err := io.WriteString(p.stdin, line+"\n"); err != nil {
+		p.t.Fatal(err)
+	}
+}
+
+func (p *process) signal(signal os.Signal) *process {
+	p.t.Helper()
+	if err := p.Process.Signal(signal); err != nil {
+		p.t.Fatal(err)
+	}
+	return p
+}
+
+func (p *process) endsWell() *process {
+	p.t.Helper()
+	if err := p.Wait(); err != nil {
+		p.t.Fatalf("%q: %v\n%s", p.Args, err, &p.stderr)
+	}
+	return p
+}
+
+func TestWarmHubsOwnCommandLineWorksAsTyped(t *testing.T) {
+	t.Parallel()
+	const line = `sub create cross-hook --on Signal --kind webhook --source myorg/other-repo --filter '{"shape":"Signal"}' ` +
+		`--webhook-url URL --fallback-webhook-url URL --allow-trace-reentry`
+	receiver, home := testkit.NewReceiver(t, testkit.Statuses(200)), t.TempDir()
+	do := func(args ...string) string {
+		cmd := testkit.Command(t, args...)
+		cmd.Env = append(cmd.Env, "HOME="+home, "XDG_DATA_HOME="+home, "WARMHUB_REPO=myorg/myrepo",
+			"WARMHUB_ALLOW_NETWORK=127.0.0.0/8,::1/128", "WARMHUB_JSON=true", "WARMHUB_VERSION=1.2.3")
+		return startProcess(t, cmd).endsWell().stdout.String()
+	}
+	var sub schemas.Subscription
+	if err := json.Unmarshal([]byte(do(shellWords(strings.ReplaceAll(line, "URL", receiver.URL))...)), &sub); err != nil {
+		t.Fatal(err)
+	}
+	if sub.Ref() != "myorg/myrepo" || sub.ShapeName != "Signal" || sub.FallbackWebhookURL != receiver.URL || !*sub.AllowTraceReentry {
+		t.Errorf("it made %+v", sub)
+	}
+	do("commit", `{"name":"Signal/a"}`, "--repo", "myorg/other-repo", "--wait")
+	if got := receiver.Requests(); len(got) != 1 || got[0].Envelope().SubscriptionName != "cross-hook" {
+		t.Errorf("the receiver got %q", got)
+	}
+	for name, want := range map[string]os.FileMode{"warmhub-mcp": 0o700, "warmhub-mcp/warmhub.db": 0o600} {
+		if info, err := os.Stat(filepath.Join(home, name)); err != nil || info.Mode().Perm() != want {
+			t.Errorf("%s: %v, %v", name, info, err)
+		}
+	}
+}
+
+func TestEveryWayOfEndingRecordsTheAttemptUnderWay(t *testing.T) {
+	t.Parallel()
+	const longPoll = `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"notification_list","arguments":{"waitSeconds":50}}}`
+	const ping = `{"jsonrpc":"2.0","id":2,"method":"ping"}`
+	for name, way := range map[string]struct {
+		args []string
+		end  func(p *process, stdout io.Closer)
+	}{
+		"serve on SIGTERM": {[]string{"serve", "--listen", "0"}, func(p *process, _ io.Closer) { p.signal(syscall.SIGTERM) }},
+		"stdio on SIGINT":  {[]string{"stdio"}, func(p *process, _ io.Closer) { p.send(longPoll); p.signal(os.Interrupt) }},
+		"end of input":     {nil, func(p *process, _ io.Closer) { p.send(longPoll); p.stdin.Close() }},
+		"closed stdout":    {[]string{"stdio"}, func(p *process, stdout io.Closer) { stdout.Close(); p.send(ping) }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s, answers := localShell(t), make(chan int)
+			receiver := s.subscribe(testkit.Held(answers))
+			s.ok("publish", "order.paid", "{}")
+			reader, writer, err := os.Pipe()
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer reader.Close()
+			defer writer.Close()
+			cmd := testkit.Command(t, append(way.args, s.flags...)...)
+			cmd.Stdout = writer
+			p := startProcess(t, cmd)
+			receiver.Await(1)
+			way.end(p, reader)
+			p.stderr.await(t, "shutting down")
+			close(answers)
+			p.endsWell()
+			s.ok("run", "list").says("succeeded 1/5")
+			s.ok("overview").says("Delivering nobody")
+		})
+	}
+}
+
+func TestStdioWithAListenerKeepsStdoutForMCP(t *testing.T) {
+	t.Parallel()
+	db := testkit.NewDB(t)
+	first := startProcess(t, testkit.Command(t, "stdio", "--db", db, "--listen", "127.0.0.1:0", "--log-format", "json"))
+	url := first.stderr.await(t, `"msg":"listening","url":"(.*?)"`)
+	shell{t: t}.ok("overview", "--url", url, "--token", first.stderr.await(t, `whm_\w+`)).says("Public URL " + url)
+
+	// A host starts the same command line again.
+	second := startProcess(t, testkit.Command(t, "stdio", "--db", db, "--listen", strings.TrimPrefix(url, "http://")))
+	for _, p := range []*process{second, first} {
+		p.send(`{"jsonrpc":"2.0","id":1,"method":"ping"}`)
+		p.stdin.Close()
+		if got := p.endsWell().stdout.String(); got != `{"jsonrpc":"2.0","id":1,"result":{}}`+"\n" {
+			t.Errorf("stdout has %q", got)
+		}
+	}
+	if log := second.stderr.String(); strings.Contains(log, "whm_") || !strings.Contains(log, "has the port") {
+		t.Errorf("the second process said:\n%s", log)
+	}
+}
+
+func TestAListenerOnEveryAddressHasAUsableURL(t *testing.T) {
+	t.Parallel()
+	server := localShell(t).start("serve", "--listen", "0.0.0.0:0")
+	url := server.stderr.await(t, listeningAt)
+	if !strings.HasPrefix(url, "http://127.0.0.1:") {
+		t.Fatalf("its URL is %s", url)
+	}
+	response, err := http.Get(url + "/readyz")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if response.Body.Close(); response.StatusCode != http.StatusOK {
+		t.Errorf("/readyz answered %s", response.Status)
+	}
+	server.interrupt()
+	server.exits(exitOK).says("allowNetworks=[127.0.0.0/8]", "publicUrl="+url)
+}
