@@ -82,7 +82,7 @@ func readText(path string) (string, error) {
 	if data, err = textfile.Decode(data); err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
 	}
-	return string(data), nil
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), nil
 }
 
 func splitList(list string) []string {

@@ -87,7 +87,7 @@ func (r *receiver) serve(ctx context.Context, port uint16) error {
 	}
 	ctx, r.stop = context.WithCancel(ctx)
 	defer r.stop()
-	r.app.notes.Linef("Listening on %s", urlOf(listener))
+	r.app.notes.Linef("Listening on %s", urlOf(listener.Addr()))
 	server, failed := httpapi.NewServer(r, r.app.log), make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
 	select {

@@ -68,7 +68,7 @@ func (n *node) start(ctx context.Context, listener net.Listener) error {
 	if listener == nil {
 		return n.engine.Start(ctx, "")
 	}
-	n.url = urlOf(listener)
+	n.url = urlOf(listener.Addr())
 	if err := n.engine.Start(ctx, n.url); err != nil {
 		return errors.Join(err, listener.Close())
 	}
@@ -134,8 +134,8 @@ func listenOn(address string) (net.Listener, error) {
 }
 
 // urlOf is a URL at which this machine reaches a listener.
-func urlOf(listener net.Listener) string {
-	address := listener.Addr().(*net.TCPAddr).AddrPort()
+func urlOf(listening net.Addr) string {
+	address := listening.(*net.TCPAddr).AddrPort()
 	host := address.Addr().Unmap()
 	if host.IsUnspecified() {
 		host = netip.AddrFrom4([4]byte{127, 0, 0, 1})

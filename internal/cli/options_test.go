@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"warmhub-mcp/internal/testkit"
+	"warmhub-mcp/internal/testkit/testca"
 )
 
 func TestMistakesExitWith2AndSayWhatToDo(t *testing.T) {
@@ -18,20 +20,19 @@ func TestMistakesExitWith2AndSayWhatToDo(t *testing.T) {
 	db := filepath.Join(t.TempDir(), "none.db")
 	s := shell{t: t, flags: []string{"--db", db}}
 	for line, want := range map[string]string{
-		"trage":                           "Did you mean triage?",
-		"sub lst":                         "Did you mean list?",
-		"sub list --limt 3":               "Did you mean --limit?",
-		"sub get":                         "NAME is required",
-		"sub list":                        "--repo is required",
-		"sub list --repo shop":            "is not org/repo",
-		"sub create a":                    "--webhook-url is required",
-		"sub update a --rate-limit fast":  "such as 10/s",
-		"sub list --token t":              "--token needs --url",
-		"sub list --url http://127.0.0.1": "--db applies to the local database",
-		"serve --listen http://a:1":       "is not host:port",
-		"stdio --retention 0":             "--retention",
-		"stdio --log-level loud":          "debug, info, warn, error",
-		"overview --json --limit 0":       `{"error":{"code":"VALIDATION_ERROR"`,
+		"trage":                          "Did you mean triage?",
+		"sub lst":                        "Did you mean list?",
+		"sub list --limt 3":              "Did you mean --limit?",
+		"sub get":                        "NAME is required",
+		"sub list":                       "--repo is required",
+		"sub list --repo shop":           "is not org/repo",
+		"sub create a":                   "--webhook-url is required",
+		"sub update a --rate-limit fast": "such as 10/s",
+		"sub list --token t":             "--token needs --url",
+		"serve --listen http://a:1":      "is not host:port",
+		"stdio --retention 0":            "--retention",
+		"stdio --log-level loud":         "debug, info, warn, error",
+		"overview --json --limit 0":      `{"error":{"code":"VALIDATION_ERROR"`,
 	} {
 		s.exits(exitInvalid, strings.Fields(line)...).says(want)
 	}
@@ -54,6 +55,7 @@ func TestTokensLimitWhatACommandMayDo(t *testing.T) {
 	remote.exits(exitDenied, "sub", "pause", "orders", "--token", token).says("repo:configure")
 	remote.given("1\n2").exits(exitDenied, "publish", "a", "--token", token).says("Nothing was published")
 	remote.exits(exitInvalid, "token", "list").says("not through --url")
+	remote.exits(exitInvalid, "overview", "--db", local.db).says("--db applies to the local database")
 	local.exits(exitDenied, "token", "revoke", "reader", "--read-only")
 	local.exits(exitDenied, "sub", "pause", "orders", "--read-only")
 	local.ok("token", "revoke", "reader")
@@ -95,4 +97,27 @@ func TestEveryCommandHasAnExampleThatParses(t *testing.T) {
 		}
 	}
 	visit(new(app).rootCommand())
+}
+
+func TestAListenerOnEveryAddressHasAUsableURL(t *testing.T) {
+	t.Parallel()
+	for ip, want := range map[string]string{"0.0.0.0": "http://127.0.0.1:8787", "::": "http://127.0.0.1:8787", "::1": "http://[::1]:8787"} {
+		if got := urlOf(&net.TCPAddr{IP: net.ParseIP(ip), Port: 8787}); got != want {
+			t.Errorf("%s gives %s", ip, got)
+		}
+	}
+}
+
+func TestACAFileIsReadAsSavedAndRemembered(t *testing.T) {
+	t.Parallel()
+	s, ca := localShell(t), testca.New(t)
+	pem, err := os.ReadFile(ca.File())
+	if err != nil {
+		t.Fatal(err)
+	}
+	file := s.file("ca.pem", "\uFEFF"+strings.ReplaceAll(string(pem), "\n", "\r"))
+	receiver := testca.Serve(t, ca.Issue("127.0.0.1"), http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	s.ok("sub", "create", "orders", "--event-type", "*", "--webhook-url", receiver.URL, "--ca-file", file)
+	s.ok("sub", "test", "orders").says("HTTP 200")
+	s.start("serve", "--listen", "0").stderr.await(t, `msg=delivering allowNetworks=\[127.0.0.0/8\] caFile=\S*ca.pem`)
 }

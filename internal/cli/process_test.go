@@ -5,7 +5,6 @@ package cli
 import (
 	"encoding/json"
 	"io"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -148,22 +147,4 @@ func TestStdioWithAListenerKeepsStdoutForMCP(t *testing.T) {
 	if log := second.stderr.String(); strings.Contains(log, "whm_") || !strings.Contains(log, "has the port") {
 		t.Errorf("the second process said:\n%s", log)
 	}
-}
-
-func TestAListenerOnEveryAddressHasAUsableURL(t *testing.T) {
-	t.Parallel()
-	server := localShell(t).start("serve", "--listen", "0.0.0.0:0")
-	url := server.stderr.await(t, listeningAt)
-	if !strings.HasPrefix(url, "http://127.0.0.1:") {
-		t.Fatalf("its URL is %s", url)
-	}
-	response, err := http.Get(url + "/readyz")
-	if err != nil {
-		t.Fatal(err)
-	}
-	if response.Body.Close(); response.StatusCode != http.StatusOK {
-		t.Errorf("/readyz answered %s", response.Status)
-	}
-	server.interrupt()
-	server.exits(exitOK).says("allowNetworks=[127.0.0.0/8]", "publicUrl="+url)
 }
