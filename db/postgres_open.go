@@ -52,7 +52,7 @@ func connectPostgres(ctx context.Context, location string) (*postgresBackend, er
 	if err != nil {
 		return nil, errors.New("the URL has a pool option that cannot be read")
 	}
-	poolConfig.ConnConfig, poolConfig.MaxConns = config, maxReaders
+	poolConfig.ConnConfig, poolConfig.MaxConns, poolConfig.PingTimeout = config, maxReaders, config.ConnectTimeout
 	poolConfig.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
 		_, err := conn.Exec(ctx, readerSettings)
 		return err

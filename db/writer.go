@@ -264,6 +264,7 @@ func (w *writer) try(batch []*job, turn func(*Tx) error) (reached int, err error
 	if err := w.commitTx(tx); err != nil {
 		return atEnd, err
 	}
+	w.order = lockOrder{}
 	return reached, nil
 }
 
