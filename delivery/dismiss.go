@@ -14,7 +14,7 @@ import (
 
 const (
 	// dismissBatch keeps a large dismissal from holding up other writes.
-	dismissBatch   = 250
+	dismissBatch   = 100
 	maxReasonChars = 500
 )
 
