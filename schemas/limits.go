@@ -19,7 +19,6 @@ const (
 	MaxTraceDepth        = 10
 
 	StoredResponseChars = 2048
-	ListedResponseChars = 500
 
 	DefaultPageItems = 20
 	MaxPageItems     = 200
