@@ -23,10 +23,7 @@ const (
 
 var credentialKeys = func() (keys []string) {
 	for _, side := range sides {
-		for _, key := range []string{
-			schemas.KeyBearerToken, schemas.KeyAPIKey, schemas.KeyAPIKeyHeader,
-			schemas.KeyBasicUsername, schemas.KeyBasicPassword, schemas.KeySigningSecret,
-		} {
+		for _, key := range schemas.CredentialKeys {
 			keys = append(keys, side.prefix+key)
 		}
 	}

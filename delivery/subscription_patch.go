@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"reflect"
 	"slices"
-	"strings"
 
 	"warmhub-mcp/schemas"
 )
@@ -13,15 +12,6 @@ import (
 // because triage offers the earlier one back.
 const changeChars = 300
 
-// settingNames are the JSON names of the fields of schemas.Settings, in order.
-var settingNames = func() (names []string) {
-	for field := range reflect.TypeFor[schemas.Settings]().Fields() {
-		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-		names = append(names, name)
-	}
-	return names
-}()
-
 // patchSettings returns current with the given settings put in and those named
 // in unset taken out, and lists what that changed.
 func patchSettings(current, given schemas.Settings, unset []string) (schemas.Settings, []schemas.FieldChange, error) {
@@ -29,13 +19,13 @@ func patchSettings(current, given schemas.Settings, unset []string) (schemas.Set
 		given.FilterJSON = nil
 	}
 	for _, name := range unset {
-		if !slices.Contains(settingNames, name) {
+		if !slices.Contains(schemas.SettingNames, name) {
 			return current, nil, schemas.Invalid("clear: %q is not a setting", schemas.Excerpt(name)).
-				WithHint("Did you mean %s?", schemas.Nearest(name, settingNames, 1)[0])
+				WithHint("Did you mean %s?", schemas.Nearest(name, schemas.SettingNames, 1)[0])
 		}
 	}
 	var changes []schemas.FieldChange
-	for i, name := range settingNames {
+	for i, name := range schemas.SettingNames {
 		field, value := reflect.ValueOf(&current).Elem().Field(i), reflect.ValueOf(given).Field(i)
 		cleared := slices.Contains(unset, name)
 		if cleared && !value.IsZero() {

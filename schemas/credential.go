@@ -13,6 +13,9 @@ const (
 	FallbackPrefix = "FALLBACK_"
 )
 
+// CredentialKeys are those keys, without their twins.
+var CredentialKeys = []string{KeyBearerToken, KeyAPIKey, KeyAPIKeyHeader, KeyBasicUsername, KeyBasicPassword, KeySigningSecret}
+
 type SetCredentialsArgs struct {
 	Repo
 	Name                  string            `json:"name" jsonschema_description:"Credential set name."`

@@ -1,6 +1,11 @@
 package schemas
 
-import "github.com/invopop/jsonschema"
+import (
+	"reflect"
+	"strings"
+
+	"github.com/invopop/jsonschema"
+)
 
 // State says whether a subscription starts attempts.
 type State string
@@ -54,6 +59,15 @@ type Settings struct {
 	RateLimit              *RateLimit        `json:"rateLimit,omitempty" jsonschema_description:"Spaces attempts evenly. Example: {\"count\":10,\"perSeconds\":1}"`
 	Ordered                *bool             `json:"ordered,omitempty" jsonschema_description:"Start a run only when every earlier one has ended."`
 }
+
+// SettingNames are the JSON names of the fields of Settings, in order.
+var SettingNames = func() (names []string) {
+	for field := range reflect.TypeFor[Settings]().Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		names = append(names, name)
+	}
+	return names
+}()
 
 // Retry overrides parts of a retry preset. Durations read like 100ms, 5s or 2d.
 type Retry struct {

@@ -22,10 +22,6 @@ func (a *app) credentialCommand() *cobra.Command {
 		a.credentialSetCommand(), a.credentialListCommand(), a.credentialDeleteCommand(), a.resetKeyCommand())
 }
 
-var credentialKeys = []string{
-	schemas.KeyBearerToken, schemas.KeyAPIKey, schemas.KeyAPIKeyHeader, schemas.KeyBasicUsername, schemas.KeyBasicPassword, schemas.KeySigningSecret,
-}
-
 var errValueAsArgument = schemas.Invalid("values are never taken from arguments, which other users and the shell's history can see").
 	WithHint("Use --env-file FILE, or --key KEY with the value on stdin.")
 
@@ -37,7 +33,7 @@ func (a *app) credentialSetCommand() *cobra.Command {
 		Short: "Create a credential set, or merge values into one",
 		Long: `Create a credential set, or merge values into one. Values come from an env file or stdin.
 
-Keys: ` + strings.Join(credentialKeys[:3], ", ") + ",\n" + strings.Join(credentialKeys[3:], ", ") + `.
+Keys: ` + strings.Join(schemas.CredentialKeys[:3], ", ") + ",\n" + strings.Join(schemas.CredentialKeys[3:], ", ") + `.
 With FALLBACK_ in front, a key is for fallback alerts.`,
 		Example: `  warmhub-mcp credential set billing --key WEBHOOK_BEARER_TOKEN   # asks, or reads stdin
   warmhub-mcp credential set billing --env-file secrets.env
@@ -72,8 +68,8 @@ With FALLBACK_ in front, a key is for fallback alerts.`,
 	cmd.Flags().BoolVar(&args.GenerateSigningSecret, "generate-signing-secret", false, "make or rotate the signing secret, and print it once")
 	cmd.Flags().StringSliceVar(&args.AllowedOrigins, "allowed-origin", nil, "an `origin` that auth values may go to; repeatable (default: the first one bound)")
 	cmd.MarkFlagsMutuallyExclusive("env-file", "key")
-	offer(cmd, "key", credentialKeys...)
-	offer(cmd, "unset", credentialKeys...)
+	offer(cmd, "key", schemas.CredentialKeys...)
+	offer(cmd, "unset", schemas.CredentialKeys...)
 	return cmd
 }
 
@@ -113,7 +109,7 @@ func (a *app) readCredentials(ctx context.Context, path string) (map[string]stri
 		if earlier, twice := values[name]; twice && earlier != v.Value {
 			return nil, text.At(v.Line, schemas.Invalid("%s is given twice, with different values", name))
 		}
-		if slices.Contains(credentialKeys, strings.TrimPrefix(name, schemas.FallbackPrefix)) {
+		if slices.Contains(schemas.CredentialKeys, strings.TrimPrefix(name, schemas.FallbackPrefix)) {
 			values[name] = v.Value
 		} else {
 			passedOver = append(passedOver, strconv.Itoa(v.Line))
@@ -121,7 +117,7 @@ func (a *app) readCredentials(ctx context.Context, path string) (map[string]stri
 	}
 	if len(values) == 0 {
 		return nil, schemas.Invalid("%s has no credential key", text.Name).
-			WithHint("Write lines such as WEBHOOK_BEARER_TOKEN=…; the keys are %s. For a bare value, name its key with --key.", display.List(credentialKeys))
+			WithHint("Write lines such as WEBHOOK_BEARER_TOKEN=…; the keys are %s. For a bare value, name its key with --key.", display.List(schemas.CredentialKeys))
 	}
 	if len(passedOver) > 0 {
 		a.warn(fmt.Sprintf("%s: passed over what is not a credential key, on line %s", text.Name, schemas.Excerpt(display.List(passedOver))))

@@ -95,6 +95,9 @@ func (a *app) configure(cmd *cobra.Command) (err error) {
 	if a.readOnly { // even from the environment: a server would not honour it
 		a.localFlag = "read-only"
 	}
+	if typed("db") && a.db == "" || typed("url") && a.url == "" { // from an unset shell variable
+		return schemas.Invalid("an empty --db or --url would mean the default database")
+	}
 	if typed("token") && a.url == "" {
 		return schemas.Invalid("--token needs --url")
 	}

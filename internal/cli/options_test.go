@@ -28,6 +28,7 @@ func TestMistakesExitWith2AndSayWhatToDo(t *testing.T) {
 		"sub list --repo shop":           "is not org/repo",
 		"sub create a":                   "--webhook-url is required",
 		"sub update a --rate-limit fast": "such as 10/s",
+		"overview --db=":                 "an empty --db",
 		"sub list --token t":             "--token needs --url",
 		"serve --listen http://a:1":      "is not host:port",
 		"stdio --retention 0":            "--retention",
@@ -68,6 +69,7 @@ func TestAURLThatIsNotOurServerIsUnavailable(t *testing.T) {
 	s := shell{t: t, flags: []string{"--url", other.URL, "--token", "t"}}
 	defer other.Close()
 	s.exits(exitUnavailable, "overview").says("answered 307", "Check that --url")
+	s.given("1\n2").exits(exitUnavailable, "publish", "a", "--repo", "a/b").says("may be stored, all or none", "--idempotency-key")
 }
 
 func TestEveryCommandHasAnExampleThatParses(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"warmhub-mcp/internal/auth"
+	"warmhub-mcp/internal/cli/remote"
 	"warmhub-mcp/schemas"
 )
 
@@ -69,7 +71,7 @@ func (a *app) publishAll(cmd *cobra.Command, flags *writeFlags, in eventsInput) 
 		}
 		if err != nil {
 			end()
-			return in.stoppedAt(len(results), upTo, key, describe(ctx, atItem(err, "events", in.text, in.lines[len(results):])))
+			return in.stoppedAt(ctx, len(results), upTo, key, err)
 		}
 		results = append(results, batch.Items...)
 		setDone(len(results))
@@ -79,13 +81,15 @@ func (a *app) publishAll(cmd *cobra.Command, flags *writeFlags, in eventsInput) 
 }
 
 // stoppedAt says exactly what is stored, when the batch of events[stored:upTo] has failed.
-func (in eventsInput) stoppedAt(stored, upTo int, key string, cause *schemas.Error) error {
+func (in eventsInput) stoppedAt(ctx context.Context, stored, upTo int, key string, err error) error {
+	_, notSent := errors.AsType[remote.NotSentError](err)
+	cause := describe(ctx, atItem(err, "events", in.text, in.lines[stored:]))
 	var state []string
 	if stored > 0 {
 		state = append(state, fmt.Sprintf("%d of %d events are published, through line %d.", stored, len(in.events), in.lines[stored-1]))
 	}
 	switch {
-	case cause.Code == schemas.CodeUnavailable || cause.Code == schemas.CodeInternal:
+	case !notSent && (cause.Code == schemas.CodeUnavailable || cause.Code == schemas.CodeInternal):
 		state = append(state, fmt.Sprintf("The %s on lines %d to %d may be stored, all or none; nothing after was sent.",
 			count(upTo-stored, "event"), in.lines[stored], in.lines[upTo-1]))
 	case stored > 0:
@@ -96,6 +100,8 @@ func (in eventsInput) stoppedAt(stored, upTo int, key string, cause *schemas.Err
 	hint := cause.Hint
 	if key != "" {
 		hint += " Run the same command again: it skips what is stored. If you mend a line first, keep the order and add --idempotency-key " + shellQuote(key)
+	} else {
+		hint += " Look with warmhub-mcp events before you repeat it; --idempotency-key makes a first try safe to repeat."
 	}
 	return &schemas.Error{Code: cause.Code, Message: cause.Message + ". " + strings.Join(state, " "), Hint: strings.TrimSpace(hint)}
 }

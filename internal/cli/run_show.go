@@ -12,7 +12,7 @@ import (
 const shownBodyChars = 4000
 
 func runTable(runs []schemas.Run) *display.Table {
-	table := display.NewTable("RUN", "SUBSCRIPTION~", "STATUS", "TRIES?", "ERROR~?", "CREATED?", "EVENT~?")
+	table := display.NewTable("RUN", "SUBSCRIPTION~", "STATUS", "TRIES?", "ERROR~", "CREATED?", "EVENT~?")
 	for _, run := range runs {
 		event := run.EventType
 		if run.IsTest {

@@ -76,7 +76,7 @@ func (a *app) subUpdateCommand() *cobra.Command {
 	flags.addTo(cmd)
 	cmd.Flags().StringSliceVar(&unset, "clear", nil, "unset the `setting` of this flag, such as rate-limit; repeatable")
 	var clearable []string
-	for _, name := range settingNames {
+	for _, name := range schemas.SettingNames {
 		clearable = append(clearable, flagOf(name))
 	}
 	offer(cmd, "clear", clearable...)

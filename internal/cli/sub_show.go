@@ -14,7 +14,7 @@ import (
 )
 
 func subscriptionTable(subs []schemas.Subscription) *display.Table {
-	table := display.NewTable("NAME", "STATE", "ON~", "URL~", "BACKLOG", "DEAD", "ERRORS?", "LAST SUCCESS?")
+	table := display.NewTable("NAME", "STATE", "ON~?", "URL~", "BACKLOG", "DEAD", "ERRORS?", "LAST SUCCESS?")
 	for _, s := range subs {
 		on := cmp.Or(display.List(s.EventTypes), s.ShapeName, compact(s.FilterJSON))
 		table.Row(s.Name, stateText(s.State), on, s.WebhookURL, s.Backlog, s.OpenDeadLetters, percent(s.ErrorRate), s.LastSuccessAt)

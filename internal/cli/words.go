@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -33,18 +32,10 @@ func flagOf(argument string) string {
 	return cmp.Or(renamedFlags[argument], strings.ToLower(capital.ReplaceAllString(strings.Replace(argument, "retry.", "retry-", 1), "-$0")))
 }
 
-var settingNames = func() (names []string) {
-	for field := range reflect.TypeFor[schemas.Settings]().Fields() {
-		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
-		names = append(names, name)
-	}
-	return names
-}()
-
 // settingOf takes a flag's name, or the setting's own.
 func settingOf(flag string) string {
-	if at := slices.IndexFunc(settingNames, func(name string) bool { return flagOf(name) == flag }); at >= 0 {
-		return settingNames[at]
+	if at := slices.IndexFunc(schemas.SettingNames, func(name string) bool { return flagOf(name) == flag }); at >= 0 {
+		return schemas.SettingNames[at]
 	}
 	return flag
 }

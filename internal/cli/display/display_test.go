@@ -29,8 +29,8 @@ func TestATableFitsItsTerminalAndKeepsIDsWhole(t *testing.T) {
 	table.Row("9876543210", "a\tb", 1200, "a note")
 	for width, want := range map[int]string{
 		0:  "ID          NAME                         N  NOTE\n0123456789  日本語日本語日本語日本語     7  -\n9876543210  a\\tb                      1200  a note\n",
-		40: "ID          NAME               N  NOTE\n0123456789  日本語日本語…      7  -\n9876543210  a\\tb            1200  a note\n",
-		20: "ID          NAME             N\n0123456789  日本語日本…      7\n9876543210  a\\tb          1200\n",
+		44: "ID          NAME                         N\n0123456789  日本語日本語日本語日本語     7\n9876543210  a\\tb                      1200\n",
+		20: "ID          NAME           N\n0123456789  日本語日…      7\n9876543210  a\\tb        1200\n",
 	} {
 		var out strings.Builder
 		if (&Printer{to: &out, width: width}).Table(table); out.String() != want {

@@ -10,13 +10,15 @@ import (
 )
 
 const (
-	gap       = "  "
-	narrowest = 12
+	gap = "  "
+	// A column is cut to comfortable to make room for an optional one, and to narrowest if need be.
+	comfortable = 28
+	narrowest   = 10
 )
 
 // Table is rows under a header. On a terminal too narrow for it, a column whose
-// heading ends in "~" is cut short, and then those ending in "?" are left out,
-// last first. Other columns, such as ids to copy, stay whole.
+// heading has a "~" may be cut short, and one with a "?" is left out unless it
+// fits. Other columns, such as ids to copy, stay whole.
 type Table struct {
 	headings []string
 	rows     [][]any
@@ -65,25 +67,30 @@ func (p *Printer) Table(t *Table) {
 	}
 }
 
-func fit(columns []*column, width int) []*column {
-	excess := func(cut bool) int {
-		total := len(gap) * (len(columns) - 1)
-		for _, c := range columns {
-			if cut && c.cuttable {
-				total += min(c.width, narrowest)
-			} else {
-				total += c.width
-			}
+func fit(all []*column, width int) (columns []*column) {
+	wanted := func(c *column) int {
+		if c.cuttable {
+			return min(c.width, comfortable) + len(gap)
 		}
-		return total - width
+		return c.width + len(gap)
 	}
-	for i := len(columns) - 1; i >= 0 && excess(true) > 0; i-- {
-		if columns[i].optional {
-			columns = slices.Delete(columns, i, i+1)
+	spare, over := width+len(gap), -width-len(gap)
+	for _, c := range all {
+		if !c.optional {
+			spare -= wanted(c)
 		}
+	}
+	for _, c := range all {
+		if c.optional && wanted(c) > spare {
+			continue
+		}
+		if c.optional {
+			spare -= wanted(c)
+		}
+		columns, over = append(columns, c), over+c.width+len(gap)
 	}
 	cuttable := slices.DeleteFunc(slices.Clone(columns), func(c *column) bool { return !c.cuttable })
-	for over := excess(false); over > 0 && len(cuttable) > 0; over-- {
+	for ; over > 0 && len(cuttable) > 0; over-- {
 		widest := slices.MaxFunc(cuttable, func(a, b *column) int { return cmp.Compare(a.width, b.width) })
 		if widest.width <= narrowest {
 			break

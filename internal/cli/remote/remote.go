@@ -171,6 +171,11 @@ func (c *Client) notOurs(how string) error {
 		WithHint("Check that --url is where warmhub-mcp serve listens, and that it is running. Redirects are not followed.")
 }
 
+// NotSentError is a failure from before the request left, so it had no effect.
+type NotSentError struct{ error }
+
+func (e NotSentError) Unwrap() error { return e.error }
+
 func (c *Client) unreachable(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return ctx.Err()
@@ -180,7 +185,7 @@ func (c *Client) unreachable(ctx context.Context, err error) error {
 	}
 	refusal := schemas.Errorf(schemas.CodeUnavailable, "no answer from %s: %v", c.base, err)
 	if failed, ok := errors.AsType[*net.OpError](err); ok && failed.Op == "dial" {
-		return refusal.WithHint("Is warmhub-mcp serve running there? Without --url, commands work on the local database.")
+		return NotSentError{refusal.WithHint("Is warmhub-mcp serve running there? Without --url, commands work on the local database.")}
 	}
 	return refusal.WithHint("If the server got the request, it may have carried it out.")
 }
