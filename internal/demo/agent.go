@@ -37,7 +37,7 @@ func (s *stage) connect(ctx context.Context) (*agent, error) {
 	a := &agent{ctx: ctx, updated: make(chan struct{}, 1)}
 	pipes := transport.NewIO(clientIn, clientOut, io.NopCloser(strings.NewReader("")))
 	transport.WithCommandLogger(s.log)(pipes) // or it reports the closing of its pipe on stderr
-	a.client = client.NewClient(pipes, client.WithLegacyProtocolOnly())
+	a.client = client.NewClient(pipes, client.WithLegacyProtocolOnly()) //nolint:staticcheck // hosts still use the handshake on stdio
 	s.atEnd(func() error {
 		err := errors.Join(a.client.Close(), clientIn.Close())
 		<-served
@@ -92,7 +92,7 @@ func follow[Result any](a *agent, step schemas.Step, supplied map[string]any) Re
 
 func (a *agent) watch(uri string) {
 	if a.err == nil {
-		a.err = a.client.Subscribe(a.ctx, mcp.SubscribeRequest{Params: mcp.SubscribeParams{URI: uri}})
+		a.err = a.client.Subscribe(a.ctx, mcp.SubscribeRequest{Params: mcp.SubscribeParams{URI: uri}}) //nolint:staticcheck // see connect
 	}
 }
 
