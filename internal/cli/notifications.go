@@ -100,7 +100,7 @@ func (a *app) followNotifications(ctx context.Context, args schemas.ListNotifica
 			pause(ctx, reconnectPause)
 		}
 	}
-	return nil
+	return ctx.Err()
 }
 
 func pause(ctx context.Context, d time.Duration) {

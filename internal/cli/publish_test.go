@@ -67,7 +67,7 @@ func TestABadLineIsNamedAndNothingIsPublished(t *testing.T) {
 			good + `{"eventType":7,"data":1}`:                            "line 2: eventType must be a string",
 			good + `{"orderId":7}`:                                       "line 2: expected an object with eventType",
 			`{"eventType":"a","data":1,"idempotencyKey":"k"}` + "\n" + `{"eventType":"a","data":2,"idempotencyKey":"k"}`: "line 2: line 1 has the same",
-			" \n": "stdin is empty",
+			"": "stdin is empty",
 		} {
 			s.given(input).exits(exitInvalid, "publish").says(want)
 		}

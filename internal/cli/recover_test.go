@@ -22,7 +22,7 @@ func (i *invocation) suggested(command string) []string {
 }
 
 func TestTheCommandsThatTriagePrintsMendTheFailure(t *testing.T) {
-	localAndRemote(t, func(t *testing.T, s shell) {
+	localAndRemote(t, func(_ *testing.T, s shell) {
 		s.given("WEBHOOK_BEARER_TOKEN=old-token\n").ok("credential", "set", "auth")
 		s.subscribe(func(w http.ResponseWriter, r *http.Request, _ testkit.Request) {
 			if r.Header.Get("Authorization") != "Bearer new-$token" {
