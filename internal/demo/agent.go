@@ -36,7 +36,7 @@ func (s *stage) connect(ctx context.Context) (*agent, error) {
 	}()
 	a := &agent{ctx: ctx, updated: make(chan struct{}, 1)}
 	pipes := transport.NewIO(clientIn, clientOut, io.NopCloser(strings.NewReader("")))
-	transport.WithCommandLogger(s.log)(pipes) // or it reports the closing of its pipe on stderr
+	transport.WithCommandLogger(s.log)(pipes)                           // or it reports the closing of its pipe on stderr
 	a.client = client.NewClient(pipes, client.WithLegacyProtocolOnly()) //nolint:staticcheck // hosts still use the handshake on stdio
 	s.atEnd(func() error {
 		err := errors.Join(a.client.Close(), clientIn.Close())
