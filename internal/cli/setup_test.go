@@ -21,6 +21,9 @@ func TestMain(m *testing.M) {
 			os.Unsetenv(name) // the developer's own database or server
 		}
 	}
+	if testkit.OnPostgres() {
+		os.Setenv("WARMHUB_SECRET_KEY", testkit.SecretKey) // there is no key file to fall back on
+	}
 	os.Exit(m.Run())
 }
 

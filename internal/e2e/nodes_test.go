@@ -2,11 +2,11 @@ package e2e
 
 import (
 	"io"
+	"maps"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
 	"net/http/httputil"
-	"net/url"
 	"regexp"
 	"strings"
 	"sync/atomic"
@@ -59,9 +59,8 @@ func TestAnyNodeServesAnyRequest(t *testing.T) {
 		polled <- mcpclient.Call[schemas.Notifications](watchers[0], "warmhub_notification_list", inMyRepo+`"after":0,"waitSeconds":50}`)
 	}()
 
-	callback, _ := http.NewRequest(http.MethodPost, bystanders[1]+"/api/repos/myorg/myrepo/actions/runs/"+runID+"/callback", strings.NewReader(`{"status":"failure"}`))
-	callback.Header = http.Header{"Authorization": {"Bearer " + token}, "Content-Type": {"application/json"}}
-	pageOf(t)(http.DefaultClient.Do(callback))
+	fetch(t, http.DefaultClient, bystanders[1]+"/api/repos/myorg/myrepo/actions/runs/"+runID+"/callback", `{"status":"failure"}`,
+		http.Header{"Authorization": {"Bearer " + token}, "Content-Type": {"application/json"}})
 
 	if got := mcpclient.Next(t, polled, "the long poll's answer"); len(got.Items) != 1 || got.Items[0].ErrorCode != schemas.FailureCallback {
 		t.Errorf("the long poll got %+v", got)
@@ -71,29 +70,34 @@ func TestAnyNodeServesAnyRequest(t *testing.T) {
 	}
 
 	jar, _ := cookiejar.New(nil)
-	browser := &http.Client{Jar: jar}
-	pageOf(t)(browser.PostForm(balancer+"/sign-in", url.Values{"token": {token}}))
+	browser, form := &http.Client{Jar: jar}, http.Header{"Content-Type": {"application/x-www-form-urlencoded"}}
+	fetch(t, browser, balancer+"/sign-in", "token="+token, form)
 	runPage := balancer + "/repos/myorg/myrepo/runs/" + runID
-	csrf := regexp.MustCompile(`name="csrf" value="([^"]+)"`).FindStringSubmatch(pageOf(t)(browser.Get(runPage)))
+	csrf := regexp.MustCompile(`name="csrf" value="([^"]+)"`).FindStringSubmatch(fetch(t, browser, runPage, "", nil))
 	if csrf == nil {
 		t.Fatal("the sign-in did not carry over to the next node")
 	}
-	pageOf(t)(browser.PostForm(runPage+"/retry", url.Values{"csrf": {csrf[1]}}))
+	fetch(t, browser, runPage+"/retry", "csrf="+csrf[1], form)
 	receiver.Await(2)
 }
 
-// pageOf reads a response that must be a 200.
-func pageOf(t *testing.T) func(*http.Response, error) string {
-	return func(response *http.Response, err error) string {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer response.Body.Close()
-		body, err := io.ReadAll(response.Body)
-		if err != nil || response.StatusCode != http.StatusOK {
-			t.Fatalf("%s: %s %.300s %v", response.Request.URL, response.Status, body, err)
-		}
-		return string(body)
+// fetch gets a page, or with a body posts to it. The answer must be a 200.
+func fetch(t *testing.T, client *http.Client, url, body string, header http.Header) string {
+	t.Helper()
+	method := http.MethodPost
+	if body == "" {
+		method = http.MethodGet
 	}
+	request, _ := http.NewRequest(method, url, strings.NewReader(body)) // the URL is sound
+	maps.Copy(request.Header, header)
+	response, err := client.Do(request)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer response.Body.Close()
+	page, err := io.ReadAll(response.Body)
+	if err != nil || response.StatusCode != http.StatusOK {
+		t.Fatalf("%s: %s %.300s %v", url, response.Status, page, err)
+	}
+	return string(page)
 }
