@@ -54,8 +54,7 @@ func TestBadJobsFailAlone(t *testing.T) {
 func TestWritesToOneOrgNeverOverlap(t *testing.T) {
 	onBoth(t, func(t *testing.T, location string) {
 		var writers sync.WaitGroup
-		for range 3 {
-			store := open(t, location)
+		for _, store := range []*db.Store{open(t, location), open(t, location), open(t, location)} {
 			writers.Go(func() {
 				for range 10 {
 					err := store.Write(t.Context(), "myorg", func(tx *db.Tx) error {
