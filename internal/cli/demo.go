@@ -19,10 +19,6 @@ It uses a throw-away database and receivers on loopback, and needs no network. Y
   warmhub-mcp demo --keep`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			// The variable is meant for serve, whose port may well be taken.
-			if cmd.Flag("listen").Annotations[fromVariable] != nil {
-				opts.Listen = ""
-			}
 			if opts.Listen != "" && !opts.Keep {
 				return schemas.Invalid("--listen needs --keep").WithHint("Without --keep the demo serves nothing.")
 			}

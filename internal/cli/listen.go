@@ -75,6 +75,7 @@ Deliveries reach loopback only once the database has --allow-network 127.0.0.0/8
 	cmd.Flags().IntSliceVar(&r.statuses, "status", []int{http.StatusOK}, "answer with these `statuses` in turn; the last repeats")
 	cmd.Flags().StringVar(&r.response, "response", "", "the `body` to answer with")
 	cmd.Flags().StringVar(&r.secret, "signing-secret", "", "check signatures with this `secret`; prefer WARMHUB_SIGNING_SECRET")
+	allowVariable(cmd.Flag("signing-secret"))
 	cmd.Flags().StringVar(&envFile, "env-file", "", "take the secret from WEBHOOK_SIGNING_SECRET in this `file`")
 	cmd.Flags().IntVar(&r.count, "count", 0, "exit after this `number` of requests")
 	return cmd

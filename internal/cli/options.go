@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"log/slog"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -46,6 +45,7 @@ func (a *app) addGlobalFlags(root *cobra.Command) {
 	flags.StringVar(&a.retention, "retention", "", "keep finished runs for this `duration` (remembered; default 30d)")
 	flags.StringVar(&a.logLevel, "log-level", "", "`level`: debug, info, warn or error (default info for servers, else warn)")
 	flags.StringVar(&a.logFormat, "log-format", "text", "`format` of the log on stderr: text or json")
+	flags.VisitAll(allowVariable)
 	offer(root, "log-level", logLevels...)
 	offer(root, "log-format", logFormats...)
 	cobra.CheckErr(root.RegisterFlagCompletionFunc("repo", a.completeRepos))
@@ -125,28 +125,6 @@ func (a *app) newLogger(usual slog.Level) *slog.Logger {
 		return slog.New(slog.NewJSONHandler(display.SafeJSON(a.stderr), settings))
 	}
 	return slog.New(slog.NewTextHandler(a.stderr, settings))
-}
-
-// fromVariable, as an annotation, marks a flag that the environment has set.
-const fromVariable = "fromVariable"
-
-func variableOf(flag string) string {
-	return "WARMHUB_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
-}
-
-func applyVariables(flags *pflag.FlagSet) (err error) {
-	flags.VisitAll(func(flag *pflag.Flag) {
-		value := strings.TrimSpace(os.Getenv(variableOf(flag.Name)))
-		if flag.Changed || value == "" || flag.Annotations[cobra.FlagSetByCobraAnnotation] != nil {
-			return
-		}
-		if setErr := flag.Value.Set(value); setErr != nil {
-			err = schemas.Invalid("%s is not a valid value for --%s: %v", variableOf(flag.Name), flag.Name, setErr)
-		}
-		flag.Changed = true
-		_ = flags.SetAnnotation(flag.Name, fromVariable, []string{"true"}) // the flag exists
-	})
-	return err
 }
 
 // offer completes a flag with fixed values.

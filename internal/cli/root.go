@@ -67,7 +67,8 @@ func (a *app) rootCommand() *cobra.Command {
 		Long: `A webhook sender that an AI agent can operate.
 
 Without a command it speaks MCP on stdio, or on a terminal prints this help.
-Every flag has a variable: --db is WARMHUB_DB, --allow-network is WARMHUB_ALLOW_NETWORK.`,
+Each global flag has a variable: --db is WARMHUB_DB, --allow-network is WARMHUB_ALLOW_NETWORK.
+A command's own flags, such as --confirm, have none unless their help names one.`,
 		Example: `  warmhub-mcp demo
   warmhub-mcp serve
   warmhub-mcp sub create orders --repo acme/shop --event-type 'order.*' --webhook-url https://example.com/hook

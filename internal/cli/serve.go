@@ -24,7 +24,8 @@ On a database that never had a token, it prints an admin token on stdout, once.`
 			return unlessStopped(cmd.Context(), a.serve(cmd.Context(), address))
 		},
 	}
-	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:8787", "`host:port` to listen on; port 0 picks a free one")
+	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:8787", "`host:port` to listen on; port 0 picks a free one (or WARMHUB_LISTEN)")
+	allowVariable(cmd.Flag("listen"))
 	return cmd
 }
 

@@ -25,7 +25,8 @@ func (a *app) stdioCommand() *cobra.Command {
 			return unlessStopped(cmd.Context(), a.serveStdio(cmd.Context(), address))
 		},
 	}
-	cmd.Flags().StringVar(&address, "listen", "", "also serve HTTP on this `host:port`, for callbacks and the dashboard")
+	cmd.Flags().StringVar(&address, "listen", "", "also serve HTTP on this `host:port`, for callbacks and the dashboard (or WARMHUB_LISTEN)")
+	allowVariable(cmd.Flag("listen"))
 	return cmd
 }
 
