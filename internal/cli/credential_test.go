@@ -47,7 +47,7 @@ func TestListenPlaysStatusesAndChecksSignatures(t *testing.T) {
 	s := localShell(t)
 	secret := resultOf[schemas.CredentialSet](s, "credential", "set", "auth", "--generate-signing-secret").SigningSecret
 	listener := s.start("listen", "--port", "0", "--status", "503,200", "--count", "3", "--env-file", s.file(".env", "WEBHOOK_SIGNING_SECRET="+secret))
-	url := listener.stderr.await(t, `http://127\.0\.0\.1:\d+`)
+	url := listener.stderr.Await(t, `http://127\.0\.0\.1:\d+`)
 	s.ok("sub", "create", "orders", "--event-type", "*", "--webhook-url", url+"/hook", "--credentials", "auth", "--retry-delays", "100ms")
 	s.ok("publish", "order.paid", `{"orderId":7}`, "--wait").says("succeeded 2/2")
 

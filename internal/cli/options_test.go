@@ -121,5 +121,5 @@ func TestACAFileIsReadAsSavedAndRemembered(t *testing.T) {
 	receiver := testca.Serve(t, ca.Issue("127.0.0.1"), http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 	s.ok("sub", "create", "orders", "--event-type", "*", "--webhook-url", receiver.URL, "--ca-file", file)
 	s.ok("sub", "test", "orders").says("HTTP 200")
-	s.start("serve", "--listen", "0").stderr.await(t, `msg=delivering allowNetworks=\[127.0.0.0/8\] caFile=\S*ca.pem`)
+	s.start("serve", "--listen", "0").stderr.Await(t, `msg=delivering allowNetworks=\[127.0.0.0/8\] caFile=\S*ca.pem`)
 }

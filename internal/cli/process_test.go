@@ -16,25 +16,22 @@ import (
 	"warmhub-mcp/schemas"
 )
 
-// process is the built binary, running.
+// process is the built binary, with its input and output.
 type process struct {
-	*exec.Cmd
-	t              *testing.T
-	stdin          io.WriteCloser
-	stdout, stderr stream
+	*testkit.Process
+	t      *testing.T
+	stdin  io.WriteCloser
+	stdout testkit.Output
 }
 
 func startProcess(t *testing.T, cmd *exec.Cmd) *process {
 	t.Helper()
-	p := &process{Cmd: cmd, t: t}
-	if cmd.Stderr = &p.stderr; cmd.Stdout == nil {
+	p := &process{t: t}
+	if cmd.Stdout == nil {
 		cmd.Stdout = &p.stdout
 	}
 	p.stdin, _ = cmd.StdinPipe()
-	if err := cmd.Start(); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = cmd.Process.Kill(); _ = cmd.Wait() })
+	p.Process = testkit.Start(t, cmd)
 	return p
 }
 
@@ -45,18 +42,10 @@ func (p *process) send(line string) {
 	}
 }
 
-func (p *process) signal(signal os.Signal) *process {
-	p.t.Helper()
-	if err := p.Process.Signal(signal); err != nil {
-		p.t.Fatal(err)
-	}
-	return p
-}
-
 func (p *process) endsWell() *process {
 	p.t.Helper()
-	if err := p.Wait(); err != nil {
-		p.t.Fatalf("%q: %v\n%s", p.Args, err, &p.stderr)
+	if p.AwaitExit() != 0 {
+		p.t.Fatalf("%q: %s\n%s", p.Args, p.ProcessState, &p.Log)
 	}
 	return p
 }
@@ -98,8 +87,8 @@ func TestEveryWayOfEndingRecordsTheAttemptUnderWay(t *testing.T) {
 		args []string
 		end  func(p *process, stdout io.Closer)
 	}{
-		"serve on SIGTERM": {[]string{"serve", "--listen", "0"}, func(p *process, _ io.Closer) { p.signal(syscall.SIGTERM) }},
-		"stdio on SIGINT":  {[]string{"stdio"}, func(p *process, _ io.Closer) { p.send(longPoll); p.signal(os.Interrupt) }},
+		"serve on SIGTERM": {[]string{"serve", "--listen", "0"}, func(p *process, _ io.Closer) { p.Signal(syscall.SIGTERM) }},
+		"stdio on SIGINT":  {[]string{"stdio"}, func(p *process, _ io.Closer) { p.send(longPoll); p.Signal(os.Interrupt) }},
 		"end of input":     {nil, func(p *process, _ io.Closer) { p.send(longPoll); p.stdin.Close() }},
 		"closed stdout":    {[]string{"stdio"}, func(p *process, stdout io.Closer) { stdout.Close(); p.send(ping) }},
 	} {
@@ -119,7 +108,7 @@ func TestEveryWayOfEndingRecordsTheAttemptUnderWay(t *testing.T) {
 			p := startProcess(t, cmd)
 			receiver.Await(1)
 			way.end(p, reader)
-			p.stderr.await(t, "shutting down")
+			p.Log.Await(t, "shutting down")
 			close(answers)
 			p.endsWell()
 			s.ok("run", "list").says("succeeded 1/5")
@@ -132,8 +121,8 @@ func TestStdioWithAListenerKeepsStdoutForMCP(t *testing.T) {
 	t.Parallel()
 	db := testkit.NewDB(t)
 	first := startProcess(t, testkit.Command(t, "stdio", "--db", db, "--listen", "127.0.0.1:0", "--log-format", "json"))
-	url := first.stderr.await(t, `"msg":"listening","url":"(.*?)"`)
-	shell{t: t}.ok("overview", "--url", url, "--token", first.stderr.await(t, `whm_\w+`)).says("Public URL " + url)
+	url := first.Log.Await(t, `"msg":"listening","url":"(.*?)"`)
+	shell{t: t}.ok("overview", "--url", url, "--token", first.Log.Await(t, `whm_\w+`)).says("Public URL " + url)
 
 	// A host starts the same command line again.
 	second := startProcess(t, testkit.Command(t, "stdio", "--db", db, "--listen", strings.TrimPrefix(url, "http://")))
@@ -144,7 +133,7 @@ func TestStdioWithAListenerKeepsStdoutForMCP(t *testing.T) {
 			t.Errorf("stdout has %q", got)
 		}
 	}
-	if log := second.stderr.String(); strings.Contains(log, "whm_") || !strings.Contains(log, "has the port") {
+	if log := second.Log.String(); strings.Contains(log, "whm_") || !strings.Contains(log, "has the port") {
 		t.Errorf("the second process said:\n%s", log)
 	}
 }

@@ -1,12 +1,10 @@
 package cli
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -27,35 +25,6 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-// stream is output that a test reads while it is being written.
-type stream struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (s *stream) Write(p []byte) (int, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.Write(p)
-}
-
-func (s *stream) String() string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.text.String()
-}
-
-// await returns the last group of pattern, once it has appeared.
-func (s *stream) await(t *testing.T, pattern string) string {
-	t.Helper()
-	expression := regexp.MustCompile(pattern)
-	testkit.Eventually(t, "the output matches "+pattern, func() bool { return expression.MatchString(s.String()) })
-	found := expression.FindStringSubmatch(s.String())
-	return found[len(found)-1]
-}
-
-const listeningAt = `msg=listening url=(\S+)`
-
 // shell runs commands inside the test's process, which spares a start for each.
 type shell struct {
 	t     *testing.T
@@ -72,8 +41,8 @@ func localShell(t *testing.T) shell {
 // served starts a server on the shell's database, and returns a shell that works through it.
 func (s shell) served() shell {
 	server := s.start("serve", "--listen", "127.0.0.1:0")
-	url := server.stderr.await(s.t, listeningAt)
-	s.flags = []string{"--url", url, "--token", server.stdout.await(s.t, `whm_\w+`), "--repo", "acme/shop"}
+	url := server.stderr.Await(s.t, testkit.Listening.String())
+	s.flags = []string{"--url", url, "--token", server.stdout.Await(s.t, `whm_\w+`), "--repo", "acme/shop"}
 	return s
 }
 
@@ -99,7 +68,7 @@ func (s shell) file(name, content string) string {
 type invocation struct {
 	t              *testing.T
 	args           []string
-	stdout, stderr stream
+	stdout, stderr testkit.Output
 	interrupt      context.CancelFunc
 	exitCode       func() int
 }

@@ -38,7 +38,7 @@ func (tr *trial) audit(rig *testkit.Rig) figures {
 			continue
 		}
 		tr.auditOutcome(run, &f)
-		tr.auditRequests(run, testkit.Call(rig, rig.GetAttempts, schemas.GetAttemptsArgs{RunArgs: testkit.RunIn(run.RunID)}).Items, &f)
+		tr.auditRequests(run, rig.Attempts(run.RunID).Items, &f)
 	}
 	for id := range l.promises {
 		if !stored[id] {

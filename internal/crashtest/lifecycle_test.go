@@ -40,7 +40,7 @@ func newHeld(t *testing.T) held {
 const anEvent = `{"eventType":"order.paid","data":{}}`
 
 // send publishes an event, waits for its request to arrive, and returns its run.
-func (h held) send(server *process) string {
+func (h held) send(server *testkit.Process) string {
 	h.t.Helper()
 	before := len(h.receiver.Requests())
 	status, answer, err := h.request(h.t.Context(), server.URL(), "/events", anEvent)
@@ -57,10 +57,6 @@ func (h held) wantRequests(n int) {
 	if got := len(h.receiver.Requests()); got != n {
 		h.t.Errorf("%d requests arrived, want %d", got, n)
 	}
-}
-
-func attemptsOf(rig *testkit.Rig, runID string) []schemas.Attempt {
-	return testkit.Call(rig, rig.GetAttempts, schemas.GetAttemptsArgs{RunArgs: testkit.RunIn(runID)}).Items
 }
 
 // These only wait, for the product's real timers, so they do it together and take one of go test's places.
@@ -90,7 +86,7 @@ func stalledProcess(t *testing.T) {
 	// Stopped inside a transaction, it would keep the write lock from everyone.
 	file := testkit.OpenSQLite(t, h.db)
 	file.Do("BEGIN IMMEDIATE")
-	first.signal(syscall.SIGSTOP)
+	first.Signal(syscall.SIGSTOP)
 	time.Sleep(100 * time.Millisecond) // nothing tells when a signal has arrived
 	file.Do("ROLLBACK")
 	h.serve()
@@ -98,29 +94,29 @@ func stalledProcess(t *testing.T) {
 	rig.AwaitRun(id, schemas.StatusSucceeded)
 
 	h.answers <- http.StatusBadRequest
-	first.signal(syscall.SIGCONT)
+	first.Signal(syscall.SIGCONT)
 
-	testkit.Eventually(t, "the late result is logged", func() bool { return attemptsOf(rig, id)[0].HTTPStatus == http.StatusBadRequest })
+	testkit.Eventually(t, "the late result is logged", func() bool { return rig.Attempts(id).Items[0].HTTPStatus == http.StatusBadRequest })
 	if run := rig.Run(id); run.Status != schemas.StatusSucceeded {
 		t.Errorf("the late 400 made the run %s", run.Status)
 	}
 	rig.AwaitRun(h.send(first), schemas.StatusSucceeded)
 	h.wantRequests(3)
-	attempts := attemptsOf(rig, id)
+	attempts := rig.Attempts(id).Items
 	t.Logf("taken over after %s", attempts[1].StartedAt.Sub(attempts[0].StartedAt))
 }
 
 func lockedDatabase(t *testing.T) {
 	testkit.SQLiteOnly(t)
 	h := newHeld(t)
-	servers := []*process{h.serve(), h.serve()}
+	servers := []*testkit.Process{h.serve(), h.serve()}
 	runs := []string{h.send(servers[0]), h.send(servers[1])}
 	file := testkit.OpenSQLite(t, h.db)
 	file.Do("BEGIN IMMEDIATE")
 
 	h.answers <- http.StatusOK // one ends during the lock, and one stays open beyond it
 	time.Sleep(*lockFor)
-	testkit.Eventually(t, "a write has been given up", func() bool { return strings.Contains(servers[0].logged()+servers[1].logged(), "cannot write") })
+	testkit.Eventually(t, "a write has been given up", func() bool { return strings.Contains(servers[0].Log.String()+servers[1].Log.String(), "cannot write") })
 	file.Do("ROLLBACK")
 	beats := func() int { return file.Int("SELECT sum(beats) FROM workers") }
 	before := beats()
@@ -141,8 +137,8 @@ func shutdownOutOfPatience(t *testing.T) {
 	server := h.serve()
 	id := h.send(server)
 
-	if code := server.end(syscall.SIGTERM); code != 0 {
-		t.Errorf("exit code %d:\n%s", code, server.logged())
+	if code := server.End(syscall.SIGTERM); code != 0 {
+		t.Errorf("exit code %d:\n%s", code, server.Log.String())
 	}
 
 	if run := h.look().Run(id); run.Status != schemas.StatusRetryWait || run.LastErrorCode != schemas.FailureWorkerLost {
@@ -154,14 +150,14 @@ func killedMidRequest(t *testing.T) {
 	h := newHeld(t)
 	server := h.serve()
 	id := h.send(server)
-	server.end(syscall.SIGKILL)
+	server.End(syscall.SIGKILL)
 	h.receiver.AnswerWith(testkit.Statuses(http.StatusOK))
 
 	h.serve()
 
 	rig := h.look()
 	rig.AwaitRun(id, schemas.StatusSucceeded)
-	if attempts := attemptsOf(rig, id); len(attempts) != 2 || attempts[0].ErrorCode != schemas.FailureWorkerLost {
+	if attempts := rig.Attempts(id).Items; len(attempts) != 2 || attempts[0].ErrorCode != schemas.FailureWorkerLost {
 		t.Errorf("attempts = %+v", attempts)
 	}
 }
@@ -176,21 +172,21 @@ func TestShutdownRecordsTheAttemptUnderWay(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			server := start(t, command).await(t)
+			server := testkit.Start(t, command).AwaitListening()
 			id := h.send(server)
 
 			if way == "SIGTERM" {
-				server.signal(syscall.SIGTERM)
+				server.Signal(syscall.SIGTERM)
 			} else {
 				input.Close()
 			}
-			testkit.Eventually(t, "it is shutting down", func() bool { return strings.Contains(server.logged(), "shutting down") })
+			testkit.Eventually(t, "it is shutting down", func() bool { return strings.Contains(server.Log.String(), "shutting down") })
 			close(h.answers)
-			testkit.Eventually(t, "it has exited", server.gone)
+			testkit.Eventually(t, "it has exited", server.Gone)
 
 			rig := h.look()
 			if run := rig.Run(id); !server.ProcessState.Success() || run.Outcome != schemas.OutcomeDelivered {
-				t.Errorf("%s, run = %+v\n%s", server.ProcessState, run.Run, server.logged())
+				t.Errorf("%s, run = %+v\n%s", server.ProcessState, run.Run, server.Log.String())
 			}
 			if db.IsFile(h.db) && testkit.OpenSQLite(t, h.db).Int("SELECT count(*) FROM workers") != 0 {
 				t.Error("the process is still registered")
@@ -202,15 +198,15 @@ func TestShutdownRecordsTheAttemptUnderWay(t *testing.T) {
 func TestTenProcessesStartAtOnceOnANewDatabase(t *testing.T) {
 	t.Parallel()
 	path := filepath.Join(t.TempDir(), "new", "warmhub.db")
-	var servers []*process
+	var servers []*testkit.Process
 	var printed [10]strings.Builder
 	for i := range printed {
 		command := testkit.Command(t, "serve", "--db", path, "--listen", "127.0.0.1:0") // with no key, so they must agree on one
 		command.Stdout = &printed[i]
-		servers = append(servers, start(t, command))
+		servers = append(servers, testkit.Start(t, command))
 	}
 	for _, server := range servers {
-		server.await(t)
+		server.AwaitListening()
 	}
 
 	testkit.Eventually(t, "doctor lists all ten", func() bool {
@@ -222,8 +218,8 @@ func TestTenProcessesStartAtOnceOnANewDatabase(t *testing.T) {
 	})
 	tokens := 0
 	for i, server := range servers {
-		if code := server.end(syscall.SIGTERM); code != 0 {
-			t.Errorf("exit code %d:\n%s", code, server.logged())
+		if code := server.End(syscall.SIGTERM); code != 0 {
+			t.Errorf("exit code %d:\n%s", code, server.Log.String())
 		}
 		tokens += strings.Count(printed[i].String(), "Admin token")
 	}

@@ -14,8 +14,8 @@ import (
 	"warmhub-mcp/schemas"
 )
 
-// limit changes one of a running process's resource limits.
-func (p *process) limit(t *testing.T, resource int, value uint64) {
+// setLimit changes one of a running process's resource limits.
+func setLimit(t *testing.T, p *testkit.Process, resource int, value uint64) {
 	t.Helper()
 	var limits unix.Rlimit
 	err := unix.Prlimit(p.Process.Pid, resource, nil, &limits)
@@ -34,9 +34,9 @@ func TestFullDiskAfterASuccessSendsNothingTwice(t *testing.T) {
 	server := h.serve()
 	id := h.send(server)
 
-	server.limit(t, unix.RLIMIT_FSIZE, 1)
+	setLimit(t, server, unix.RLIMIT_FSIZE, 1)
 	close(h.answers)
-	testkit.Eventually(t, "the result could not be stored", func() bool { return strings.Contains(server.logged(), "cannot record") })
+	testkit.Eventually(t, "the result could not be stored", func() bool { return strings.Contains(server.Log.String(), "cannot record") })
 	for range 5 {
 		status, answer, err := h.request(t.Context(), server.URL(), "/events", anEvent)
 		if status != http.StatusServiceUnavailable || !strings.Contains(string(answer), "disk is full") {
@@ -46,7 +46,7 @@ func TestFullDiskAfterASuccessSendsNothingTwice(t *testing.T) {
 	if status, answer, err := h.request(t.Context(), server.URL(), "/actions/runs", ""); status != http.StatusOK {
 		t.Errorf("reading on a full disk: %d %s %v", status, answer, err)
 	}
-	server.limit(t, unix.RLIMIT_FSIZE, unix.RLIM_INFINITY)
+	setLimit(t, server, unix.RLIMIT_FSIZE, unix.RLIM_INFINITY)
 
 	rig := h.look()
 	rig.AwaitRun(h.send(server), schemas.StatusSucceeded)
@@ -74,11 +74,11 @@ func TestLimitsAreRefusedByNameUnderAMemoryCap(t *testing.T) {
 	command.Env = append(command.Env, "GOMAXPROCS=2") // or the stacks would grow with the machine
 	input, _ := command.StdinPipe()                   // these fail only on a command that has started
 	output, _ := command.StdoutPipe()
-	server := start(t, command).await(t)
-	server.limit(t, unix.RLIMIT_DATA, memoryCap)
+	server := testkit.Start(t, command).AwaitListening()
+	setLimit(t, server, unix.RLIMIT_DATA, memoryCap)
 	wantNamed := func(what, answer, limit string) {
 		if !strings.Contains(answer, limit) {
-			t.Errorf("%s: the answer does not name %q: %.400s\n%.2000s", what, limit, answer, server.logged())
+			t.Errorf("%s: the answer does not name %q: %.400s\n%.2000s", what, limit, answer, server.Log.String())
 		}
 	}
 	list := func(item string, n int) string { return "[" + strings.Repeat(item+",", n-1) + item + "]" }

@@ -66,11 +66,11 @@ func (tr *trial) vanish(slot int) time.Duration {
 		return slices.ContainsFunc(workers, func(w db.Worker) bool { return w.PID == tr.servers[slot].Process.Pid })
 	}
 	tr.until("the node is delivering", registered)
-	tr.servers[slot].signal(syscall.SIGSTOP)
+	tr.servers[slot].Signal(syscall.SIGSTOP)
 	frozen := time.Now()
 	tr.until("the others have taken over", func() bool { return !registered() })
 	took := time.Since(frozen).Round(100 * time.Millisecond)
-	tr.servers[slot].end(syscall.SIGKILL)
+	tr.servers[slot].End(syscall.SIGKILL)
 	tr.restart(slot)
 	return took
 }

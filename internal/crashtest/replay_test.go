@@ -34,7 +34,7 @@ func TestAReplaySurvivesAKill(t *testing.T) {
 	})
 	id := testkit.Call(agent, agent.Replay, schemas.ReplayArgs{Repo: testkit.Repo, Selection: schemas.Selection{SubscriptionName: "hook", Confirm: true}}).ReplayID
 	receiver.Await(deadLetters + beforeKill + atOnce)
-	server.end(syscall.SIGKILL)
+	server.End(syscall.SIGKILL)
 	if err := agent.Close(); err != nil {
 		t.Fatal(err)
 	}

@@ -55,7 +55,7 @@ type trial struct {
 	killed int
 
 	mu      sync.Mutex
-	servers []*process
+	servers []*testkit.Process
 	// slots tells which of the nodes had a listener.
 	slots map[string]int
 }
@@ -65,10 +65,10 @@ func (p plan) run(t *testing.T) figures {
 	tr := &trial{plan: p, ledger: newLedger(p.seed), slots: map[string]int{}}
 	tr.site = newSite(t, p.database, tr.subscribe)
 	for range p.nodes {
-		tr.servers = append(tr.servers, start(t, tr.serveCommand()))
+		tr.servers = append(tr.servers, testkit.Start(t, tr.serveCommand()))
 	}
 	for _, server := range tr.servers {
-		server.await(t)
+		server.AwaitListening()
 	}
 	tr.began = time.Now()
 
@@ -103,8 +103,8 @@ func (p plan) run(t *testing.T) figures {
 	clients.Wait()
 	tr.until("the follower has caught up", func() bool { return tr.follow(t.Context()) })
 	for _, server := range tr.servers {
-		if code := server.await(t).end(syscall.SIGTERM); code != 0 {
-			t.Errorf("a server exited with %d on SIGTERM:\n%s", code, server.logged())
+		if code := server.AwaitListening().End(syscall.SIGTERM); code != 0 {
+			t.Errorf("a server exited with %d on SIGTERM:\n%s", code, server.Log.String())
 		}
 	}
 	return tr.audit(rig)
@@ -144,10 +144,10 @@ func (tr *trial) playRounds() {
 			victims = random.Perm(tr.nodes) // the next to start must recover the database by itself
 		}
 		for _, slot := range victims {
-			tr.servers[slot].signal(syscall.SIGKILL)
+			tr.servers[slot].Signal(syscall.SIGKILL)
 		}
 		for _, slot := range victims {
-			<-tr.servers[slot].exited
+			tr.servers[slot].AwaitExit()
 			tr.killed++
 		}
 		for _, slot := range victims {
@@ -157,7 +157,7 @@ func (tr *trial) playRounds() {
 }
 
 func (tr *trial) restart(slot int) {
-	fresh := start(tr.t, tr.serveCommand())
+	fresh := testkit.Start(tr.t, tr.serveCommand())
 	tr.mu.Lock()
 	defer tr.mu.Unlock()
 	tr.slots[tr.servers[slot].URL()] = slot
@@ -170,11 +170,11 @@ func (tr *trial) until(what string, done func() bool) {
 	tr.t.Helper()
 	testkit.Eventually(tr.t, what, func() bool {
 		for slot, server := range tr.servers {
-			if !server.gone() {
+			if !server.Gone() {
 				continue
 			}
 			if tr.disturb == nil || server.URL() != "" {
-				tr.t.Fatalf("a server ended by itself, with %s:\n%s", server.ProcessState, server.logged())
+				tr.t.Fatalf("a server ended by itself, with %s:\n%s", server.ProcessState, server.Log.String())
 			}
 			tr.restart(slot)
 		}

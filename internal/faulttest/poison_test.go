@@ -95,7 +95,7 @@ func TestDeletingASubscriptionEndsItsQueuedWork(t *testing.T) {
 
 	deleted := testkit.Call(rig, rig.DeleteSubscription, testkit.Named("hook"))
 	answers <- 503
-	testkit.Eventually(t, "the open attempt is recorded", func() bool { return len(attemptsOf(rig, runs[0])) == 1 })
+	testkit.Eventually(t, "the open attempt is recorded", func() bool { return len(rig.Attempts(runs[0]).Items) == 1 })
 
 	rig.AwaitRun(rig.EmitRun(), schemas.StatusSucceeded)
 	if deleted.CancelledRuns != 300 || rig.Run(runs[0]).Status != schemas.StatusCancelled || rig.Run(runs[299]).Status != schemas.StatusCancelled || len(doomed.Requests()) != 1 {

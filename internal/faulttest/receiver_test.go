@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 	"unicode/utf8"
@@ -49,7 +48,7 @@ func TestEveryAnswerIsStoredAfterOneAttempt(t *testing.T) {
 				_, _ = w.Write(c.body) // the sender stops reading
 			}, oneAttempt)
 
-			attempts := attemptsOf(rig, rig.Finish(rig.EmitRun()).RunID)
+			attempts := rig.Attempts(rig.Finish(rig.EmitRun()).RunID).Items
 
 			text := attempts[0].ResponseBody
 			if len(attempts) != 1 || len(receiver.Requests()) != 1 || attempts[0].HTTPStatus != c.status || !strings.HasPrefix(text, c.want) ||
@@ -79,7 +78,7 @@ func TestAnswerThatNeverEndsEndsAtTheTimeout(t *testing.T) {
 
 			run := rig.Finish(rig.EmitRun())
 
-			if took := attemptsOf(rig, run.RunID)[0].DurationMs; run.Status != schemas.StatusDeadLetter || took < 140 {
+			if took := rig.Attempts(run.RunID).Items[0].DurationMs; run.Status != schemas.StatusDeadLetter || took < 140 {
 				t.Errorf("after %d ms, run = %+v", took, run.Run)
 			}
 		})
@@ -113,7 +112,7 @@ func TestRedirectIsNeverASuccess(t *testing.T) {
 
 			run := rig.Finish(rig.EmitRun())
 
-			if hops := attemptsOf(rig, run.RunID)[0].Redirects; run.Status != schemas.StatusFailedTerminal || run.LastErrorCode != c.want || len(hops) < c.hops {
+			if hops := rig.Attempts(run.RunID).Items[0].Redirects; run.Status != schemas.StatusFailedTerminal || run.LastErrorCode != c.want || len(hops) < c.hops {
 				t.Errorf("hops = %+v, run = %+v", hops, run.Run)
 			}
 		})
@@ -159,21 +158,10 @@ func TestAbsurdRetryAfterGivesAPositiveCappedWait(t *testing.T) {
 	}
 }
 
-type lockedBuffer struct {
-	mu   sync.Mutex
-	text bytes.Buffer
-}
-
-func (b *lockedBuffer) Write(text []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.text.Write(text)
-}
-
 func TestSecretsReachNoLogNorReader(t *testing.T) {
 	t.Parallel()
 	const bearer, inQuery, inHeader = "bearer-s3cret-value", "query-s3cret-value", "header-s3cret-value"
-	var seen lockedBuffer
+	var seen testkit.Output
 	rig := testkit.NewRig(t, func(config *delivery.Config) {
 		config.Logger = slog.New(slog.NewTextHandler(&seen, &slog.HandlerOptions{Level: slog.LevelDebug}))
 	})
@@ -192,14 +180,14 @@ func TestSecretsReachNoLogNorReader(t *testing.T) {
 	reader := rig.As(auth.Caller{Name: "reader", Scopes: []schemas.Scope{schemas.ScopeRead}})
 	results := []any{refusal}
 	for _, run := range rig.Emit("order.paid", "{}").Runs {
-		results = append(results, reader.Finish(run.RunID), attemptsOf(reader, run.RunID), testkit.Call(reader, rig.GetSubscription, testkit.Named(run.SubscriptionName)))
+		results = append(results, reader.Finish(run.RunID), reader.Attempts(run.RunID).Items, testkit.Call(reader, rig.GetSubscription, testkit.Named(run.SubscriptionName)))
 	}
 	results = append(results, notifications(reader, ""))
 	if err := cmp.Or(rig.Close(), json.NewEncoder(&seen).Encode(results)); err != nil {
 		t.Fatal(err)
 	}
 
-	if text := seen.text.String(); strings.Contains(text, "s3cret") || !strings.Contains(text, "Authorization") {
+	if text := seen.String(); strings.Contains(text, "s3cret") || !strings.Contains(text, "Authorization") {
 		t.Errorf("the log and the results:\n%s", text)
 	}
 }

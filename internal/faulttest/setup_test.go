@@ -40,11 +40,6 @@ func emitMany(rig *testkit.Rig, eventType, data string, n int) (runIDs []string)
 	return runIDs
 }
 
-func attemptsOf(rig *testkit.Rig, runID string) []schemas.Attempt {
-	rig.T.Helper()
-	return testkit.Call(rig, rig.GetAttempts, schemas.GetAttemptsArgs{RunArgs: testkit.RunIn(runID)}).Items
-}
-
 func notifications(rig *testkit.Rig, kind schemas.NotificationKind) []schemas.Notification {
 	rig.T.Helper()
 	return testkit.Call(rig, rig.ListNotifications, schemas.ListNotificationsArgs{Repo: testkit.Repo, Kind: kind, Paging: schemas.Paging{Limit: 200}}).Items

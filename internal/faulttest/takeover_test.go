@@ -30,7 +30,7 @@ func (s stalled) survivor() *testkit.Rig { return s.Another(beatingEvery(10 * ti
 
 func (s stalled) awaitLateResult(status int) {
 	s.answer <- status
-	testkit.Eventually(s.T, "the late result is in the log", func() bool { return attemptsOf(s.Rig, s.runID)[0].HTTPStatus == status })
+	testkit.Eventually(s.T, "the late result is in the log", func() bool { return s.Attempts(s.runID).Items[0].HTTPStatus == status })
 }
 
 func TestLateResultCountsIfNobodyStartedTheRunAgain(t *testing.T) {

@@ -67,7 +67,7 @@ func readWhole(rig *testkit.Rig, replayID string) (plain any) {
 		whole["subscription "+sub.Name] = testkit.Call(rig, rig.GetSubscription, testkit.Named(sub.Name))
 	}
 	for _, run := range allRuns(rig) {
-		whole["run "+run.RunID] = []any{rig.Run(run.RunID), testkit.Call(rig, rig.GetAttempts, schemas.GetAttemptsArgs{RunArgs: testkit.RunIn(run.RunID)})}
+		whole["run "+run.RunID] = []any{rig.Run(run.RunID), rig.Attempts(run.RunID)}
 	}
 	text, encodeErr := json.Marshal(whole)
 	if err != nil || encodeErr != nil || json.Unmarshal(text, &plain) != nil {

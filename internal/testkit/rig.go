@@ -157,6 +157,12 @@ func (r *Rig) Run(runID string) schemas.RunDetail {
 	return Call(r, r.GetRun, schemas.GetRunArgs{RunArgs: RunIn(runID)})
 }
 
+// Attempts reads the first page of a run's attempts.
+func (r *Rig) Attempts(runID string) schemas.Attempts {
+	r.T.Helper()
+	return Call(r, r.GetAttempts, schemas.GetAttemptsArgs{RunArgs: RunIn(runID)})
+}
+
 // AwaitRun waits, without moving the clock, until the run has one of the statuses.
 func (r *Rig) AwaitRun(runID string, statuses ...schemas.Status) (run schemas.RunDetail) {
 	r.T.Helper()

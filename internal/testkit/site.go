@@ -1,16 +1,12 @@
 package testkit
 
 import (
-	"bufio"
 	"fmt"
-	"io"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"warmhub-mcp/schemas"
 )
@@ -52,39 +48,10 @@ func (s *Site) Token(resource string, scope schemas.Scope) string {
 	return strings.TrimSpace(string(secret))
 }
 
-var listening = regexp.MustCompile(`msg=listening url=(\S+)`)
-
 // Serve runs a server until the test ends, and returns its URL.
 func (s *Site) Serve() (url string) {
 	s.t.Helper()
-	command := s.Command("serve", "--listen", "127.0.0.1:0")
-	log, err := command.StderrPipe()
-	if err == nil {
-		err = command.Start()
-	}
-	if err != nil {
-		s.t.Fatal(err)
-	}
-	kill := func() { _ = command.Process.Kill() } // it may have ended already
-	defer time.AfterFunc(Patience, kill).Stop()
-	lines := bufio.NewScanner(io.TeeReader(log, s.t.Output()))
-	for url == "" && lines.Scan() {
-		if found := listening.FindStringSubmatch(lines.Text()); found != nil {
-			url = found[1]
-		}
-	}
-	drained := make(chan struct{})
-	go func() {
-		defer close(drained)
-		_, _ = io.Copy(s.t.Output(), log)
-	}()
-	s.t.Cleanup(func() {
-		kill()
-		<-drained
-		_ = command.Wait()
-	})
-	if url == "" {
-		s.t.Fatal("the server did not start")
-	}
-	return url
+	server := Start(s.t, s.Command("serve", "--listen", "127.0.0.1:0"))
+	s.t.Cleanup(func() { s.t.Log(server.Log.String()) })
+	return server.AwaitListening().URL()
 }

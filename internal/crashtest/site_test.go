@@ -3,15 +3,11 @@
 package crashtest
 
 import (
-	"bytes"
 	"context"
 	"io"
 	"net/http"
 	"os/exec"
-	"regexp"
 	"strings"
-	"sync"
-	"syscall"
 	"testing"
 
 	"warmhub-mcp/delivery"
@@ -57,9 +53,9 @@ func (s site) command(args ...string) *exec.Cmd {
 func (s site) serveCommand() *exec.Cmd { return s.command("serve", "--listen", "127.0.0.1:0") }
 
 // serve starts a server and waits until it listens.
-func (s site) serve() *process {
+func (s site) serve() *testkit.Process {
 	s.t.Helper()
-	return start(s.t, s.serveCommand()).await(s.t)
+	return testkit.Start(s.t, s.serveCommand()).AwaitListening()
 }
 
 var client = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 8}, Timeout: testkit.Patience}
@@ -83,83 +79,4 @@ func (s site) request(ctx context.Context, server, route, body string) (status i
 	defer response.Body.Close()
 	answer, err = io.ReadAll(response.Body)
 	return response.StatusCode, answer, err
-}
-
-// process is a running binary.
-type process struct {
-	*exec.Cmd
-	exited chan struct{}
-
-	mu  sync.Mutex
-	log bytes.Buffer
-	url string
-}
-
-// start kills the process when the test ends.
-func start(t *testing.T, command *exec.Cmd) *process {
-	p := &process{Cmd: command, exited: make(chan struct{})}
-	command.Stderr = p
-	if err := command.Start(); err != nil {
-		t.Fatal(err)
-	}
-	go func() {
-		_ = command.Wait() // ProcessState has the outcome
-		close(p.exited)
-	}()
-	t.Cleanup(func() { p.end(syscall.SIGKILL) })
-	return p
-}
-
-var ownListener = regexp.MustCompile(`msg=listening url=(http://127\.0\.0\.1:\d+) `)
-
-func (p *process) Write(text []byte) (int, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.log.Write(text)
-	if p.url == "" {
-		if found := ownListener.FindSubmatch(p.log.Bytes()); found != nil {
-			p.url = string(found[1])
-		}
-	}
-	return len(text), nil
-}
-
-func (p *process) logged() string {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.log.String()
-}
-
-// URL is empty until the process listens.
-func (p *process) URL() string {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.url
-}
-
-func (p *process) gone() bool {
-	select {
-	case <-p.exited:
-		return true
-	default:
-		return false
-	}
-}
-
-func (p *process) await(t *testing.T) *process {
-	t.Helper()
-	testkit.Eventually(t, "the process is up", func() bool { return p.URL() != "" || p.gone() })
-	if p.URL() == "" {
-		t.Fatalf("the process ended with %s:\n%s", p.ProcessState, p.logged())
-	}
-	return p
-}
-
-func (p *process) signal(signal syscall.Signal) { _ = p.Process.Signal(signal) } // it may have ended already
-
-// end signals the process and returns its exit code.
-func (p *process) end(signal syscall.Signal) int {
-	p.signal(signal)
-	<-p.exited
-	return p.ProcessState.ExitCode()
 }
