@@ -3,11 +3,9 @@ package delivery
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"net/netip"
 	"net/url"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -58,7 +56,7 @@ func (c Config) sharedSettings() (map[db.Setting]string, error) {
 		given[db.SettingCAPEM] = ""
 		if path != "" {
 			// The content is stored, because other machines cannot read this path.
-			pem, err := readText(path)
+			pem, err := textfile.Read(path)
 			if err != nil {
 				return nil, schemas.Invalid("--ca-file: %v", err)
 			}
@@ -72,17 +70,6 @@ func (c Config) sharedSettings() (map[db.Setting]string, error) {
 	}
 	trial.client.Close()
 	return given, nil
-}
-
-func readText(path string) (string, error) {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return "", err
-	}
-	if data, err = textfile.Decode(data); err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), nil
 }
 
 func splitList(list string) []string {

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// triageBudget is what the groups may take of 12 KB.
-	triageBudget = 11_400
+	// triageBudget is what the groups may take of the result.
+	triageBudget = schemas.MaxTriageBytes - 600
 	// knownGroups is how many are read, to tell whether one incident is behind them all.
 	knownGroups = 2000
 )

@@ -18,6 +18,7 @@ import (
 	"strings"
 
 	"warmhub-mcp/db"
+	"warmhub-mcp/internal/textfile"
 	"warmhub-mcp/schemas"
 )
 
@@ -128,7 +129,7 @@ func (e *Engine) whereKeyBelongs() string {
 func (e *Engine) findKey(key []byte, create bool) (*vault, error) {
 	if key == nil && db.IsFile(e.config.DB) {
 		path := KeyFile(e.config.DB)
-		text, err := readText(path)
+		text, err := textfile.Read(path)
 		if err == nil {
 			key, err = decodeKey(path, text)
 		}

@@ -7,9 +7,6 @@ import (
 	"warmhub-mcp/schemas"
 )
 
-// EventDeliveryFailed is the event of a fallback alert.
-const EventDeliveryFailed = "warmhub.delivery_failed"
-
 // Envelope is the body of a delivery.
 type Envelope struct {
 	Event            string       `json:"event"`
@@ -83,6 +80,6 @@ func (a Alert) Body() []byte {
 	body, _ := json.Marshal(struct { // no field can fail to encode
 		Event string `json:"event"`
 		Alert
-	}{EventDeliveryFailed, a})
+	}{schemas.EventDeliveryFailed, a})
 	return body
 }

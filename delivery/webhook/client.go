@@ -16,10 +16,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"warmhub-mcp/delivery/target"
+	"warmhub-mcp/internal/textfile"
 	"warmhub-mcp/schemas"
 )
 
@@ -98,7 +96,7 @@ func parseCertificates(file []byte) ([]*x509.Certificate, error) {
 	if len(file) == 0 {
 		return nil, nil
 	}
-	rest, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), file)
+	rest, err := textfile.Decode(file)
 	if err != nil {
 		return nil, schemas.Invalid("--ca-file is not text: %v", err)
 	}

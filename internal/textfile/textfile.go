@@ -4,12 +4,26 @@ package textfile
 import (
 	"bytes"
 	"fmt"
+	"os"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
+
+// Read returns a file's decoded text, with \n for every kind of line ending.
+func Read(path string) (string, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return "", err
+	}
+	if data, err = Decode(data); err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), nil
+}
 
 // Decode returns the text as UTF-8 without a byte-order mark. It reads UTF-8,
 // UTF-16 and UTF-32, and refuses a legacy code page rather than guess which.
