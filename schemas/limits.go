@@ -1,7 +1,5 @@
 package schemas
 
-import "bytes"
-
 // Limits on what callers send and receive. A refusal names the one it hit.
 const (
 	MaxEventBytes        = 1 << 20
@@ -26,26 +24,3 @@ const (
 	MaxTriageBytes   = 12_000
 	MaxWaitSeconds   = 50
 )
-
-// TooDeep reports whether JSON text nests more than limit arrays and objects.
-// It runs before parsing, so the text need not be valid.
-func TooDeep(text []byte, limit int) bool {
-	if bytes.Count(text, []byte("{"))+bytes.Count(text, []byte("[")) <= limit {
-		return false
-	}
-	depth, inString := 0, false
-	for i := 0; i < len(text) && depth <= limit; i++ {
-		switch c := text[i]; {
-		case inString && c == '\\':
-			i++
-		case c == '"':
-			inString = !inString
-		case inString:
-		case c == '{' || c == '[':
-			depth++
-		case c == '}' || c == ']':
-			depth--
-		}
-	}
-	return depth > limit
-}

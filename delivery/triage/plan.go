@@ -57,56 +57,6 @@ func (f findings) plan() plan {
 	return f.causePlan()
 }
 
-var symptomOfFault = map[schemas.Fault]string{
-	schemas.FaultNoSuchHost:   "The URL's host name does not exist in DNS.",
-	schemas.FaultResolver:     "The DNS lookup failed, which is trouble with a name server rather than with the name.",
-	schemas.FaultRefused:      "Nothing was listening at the URL's host and port.",
-	schemas.FaultReset:        "The endpoint closed the connection without answering, as when a handler crashes or restarts.",
-	schemas.FaultTimeout:      "The host did not take the connection in time: it is down, overloaded or behind a firewall.",
-	schemas.FaultTLSExpired:   "The endpoint's TLS certificate has expired or is not yet valid.",
-	schemas.FaultTLSUntrusted: "The endpoint's TLS certificate is self-signed or from an authority that is not trusted.",
-	schemas.FaultTLSWrongHost: "The endpoint's TLS certificate is for another host.",
-	schemas.FaultTLS:          "The TLS handshake with the endpoint failed.",
-	schemas.FaultGuard:        "The URL, or a place it redirects to, is not reachable or not allowed. The operator's log has the reason.",
-}
-
-var symptomOfCause = map[schemas.Cause]string{
-	schemas.CauseCredentials:     "The bound credential set could not be used, so nothing was sent.",
-	schemas.CauseCallbackTimeout: "The endpoint took these, but no final callback came in time.",
-	schemas.CauseHandlerFailure:  "The handler received these and reported by callback that it failed.",
-	schemas.CauseInputMissing:    "The stored events are missing or damaged, so nothing was sent.",
-	schemas.CauseExpired:         "These waited in a paused or disabled subscription for the whole retention period.",
-}
-
-var meaningOfStatus = map[schemas.Cause]string{
-	schemas.CauseAuthRejected:    "it does not accept the request's credentials",
-	schemas.CauseNotFound:        "it takes no POST at this URL",
-	schemas.CausePayloadRejected: "it refuses the request's content",
-	schemas.CauseRateLimited:     "requests came faster than it allows",
-	schemas.CauseServerError:     "it, or a gateway before it, is failing",
-	schemas.CauseTimeout:         "it gave up waiting for the request",
-	schemas.CauseRedirect:        "a redirect that a POST cannot follow",
-}
-
-// symptom says what happened, in one sentence.
-func (f findings) symptom() string {
-	switch s := f.Sample; {
-	case symptomOfCause[f.Cause] != "":
-		return symptomOfCause[f.Cause]
-	case f.slowToAnswer():
-		return "The handler did not answer within the timeout."
-	case symptomOfFault[s.Fault] != "":
-		return symptomOfFault[s.Fault]
-	case s.ErrorCode == schemas.FailureRedirectLimit:
-		return fmt.Sprintf("The endpoint redirects more than %d times, probably in a loop.", schemas.MaxRedirects)
-	case s.HTTPStatus == http.StatusRequestEntityTooLarge:
-		return "The endpoint answered 413: these bodies are larger than it allows."
-	case meaningOfStatus[f.Cause] != "":
-		return fmt.Sprintf("The endpoint answered %d: %s.", s.HTTPStatus, meaningOfStatus[f.Cause])
-	}
-	return f.Sample.ErrorMessage + "." // our own words, never the receiver's
-}
-
 // undoPlan takes back the change that the failures began with.
 func (f findings) undoPlan() (plan, bool) {
 	const undo = "Put back the value from before the failures."

@@ -12,7 +12,6 @@ import (
 	"net"
 	"os"
 	"path/filepath"
-	"sync/atomic"
 	"time"
 
 	"warmhub-mcp/delivery"
@@ -164,18 +163,4 @@ func (s *stage) serve(ctx context.Context, listener net.Listener, url, version s
 	case err := <-failed:
 		return err
 	}
-}
-
-// shiftedClock runs at the usual speed from wherever it is set, so that the
-// engine itself writes the history that the demo shows.
-type shiftedClock struct{ ahead atomic.Int64 }
-
-func (c *shiftedClock) set(t time.Time) { c.ahead.Store(int64(time.Until(t))) }
-
-func (c *shiftedClock) Now() time.Time { return time.Now().Add(time.Duration(c.ahead.Load())) }
-
-// At is late after a jump, until the next write has the dispatcher set its alarm again.
-func (c *shiftedClock) At(t time.Time, f func()) func() {
-	timer := time.AfterFunc(t.Sub(c.Now()), f)
-	return func() { timer.Stop() }
 }

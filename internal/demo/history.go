@@ -106,3 +106,17 @@ func (s *stage) addService(ctx context.Context, one service, age *atomic.Int64) 
 	}})
 	return err
 }
+
+// shiftedClock runs at the usual speed from wherever it is set, so that the
+// engine itself writes the history that the demo shows.
+type shiftedClock struct{ ahead atomic.Int64 }
+
+func (c *shiftedClock) set(t time.Time) { c.ahead.Store(int64(time.Until(t))) }
+
+func (c *shiftedClock) Now() time.Time { return time.Now().Add(time.Duration(c.ahead.Load())) }
+
+// At is late after a jump, until the next write has the dispatcher set its alarm again.
+func (c *shiftedClock) At(t time.Time, f func()) func() {
+	timer := time.AfterFunc(t.Sub(c.Now()), f)
+	return func() { timer.Stop() }
+}

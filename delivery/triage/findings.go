@@ -1,0 +1,165 @@
+package triage
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"warmhub-mcp/schemas"
+)
+
+// findings are what the facts of an incident add up to.
+type findings struct {
+	Incident
+	// recovered is the latest success, after the last failure, of a run like those that failed.
+	recovered schemas.Time
+	// lastAccepted is the latest success of any run, or zero.
+	lastAccepted schemas.Time
+	// alongside counts the successes between the first failure and the last.
+	alongside int
+	// rejectedTopics are set when only these fail, while passingTopics get through.
+	rejectedTopics, passingTopics []string
+	// suspect is a change after which nothing succeeded; remedy is one made since the last failure.
+	suspect, remedy *schemas.Change
+}
+
+// justBefore is how long before the first failure a change is still suspected,
+// when there is no success to compare with.
+const justBefore = 24 * time.Hour
+
+func examine(in Incident) findings {
+	f := findings{Incident: in}
+	f.compareTopics()
+	smallest := f.smallestFailed()
+	for _, passed := range in.Passed {
+		if !passed.IsTest {
+			f.lastAccepted = max(f.lastAccepted, passed.SentAt)
+		}
+		alike := f.rejectedTopics == nil && (in.Sample.HTTPStatus != 413 || passed.Size >= smallest)
+		if in.Cause == schemas.CausePayloadRejected || in.Cause == schemas.CauseHandlerFailure {
+			// One valid payload says little about the invalid ones, unless all were failing.
+			alike = alike && !passed.IsTest && f.failedOn(passed.Topics)
+		}
+		switch {
+		case passed.SentAt > in.LastSeen && alike:
+			f.recovered = max(f.recovered, passed.SentAt)
+		case passed.SentAt > in.FirstSeen && passed.SentAt < in.LastSeen && !passed.IsTest:
+			f.alongside++
+		}
+	}
+	f.lastAccepted = cmp.Or(f.lastAccepted, in.Subscription.LastSuccessAt) // it may be older than the sample
+	for _, change := range slices.Backward(in.Changes) {
+		switch {
+		case !f.bearsOnCause(change):
+		case change.At > in.Sample.StartedAt && change.At >= in.FirstSeen:
+			f.remedy = &change
+		case change.At <= in.FirstSeen && f.brokeAfter(change.At):
+			f.suspect = &change
+		}
+	}
+	return f
+}
+
+func (f findings) failedOn(topics []string) bool {
+	return slices.ContainsFunc(f.Failed, func(failed Delivery) bool { return slices.Equal(failed.Topics, topics) })
+}
+
+func (f findings) smallestFailed() (size int) {
+	for i, failed := range f.Failed {
+		if i == 0 || failed.Size < size {
+			size = failed.Size
+		}
+	}
+	return size
+}
+
+// nearby is how long before the first failure a success still counts as part of the same traffic.
+const nearby = time.Minute
+
+// compareTopics looks for an endpoint that takes some event types or shapes and not others.
+func (f *findings) compareTopics() {
+	if f.Sample.HTTPStatus == 0 && f.Cause != schemas.CauseHandlerFailure && !f.slowToAnswer() || f.Cause == schemas.CauseRateLimited {
+		return // it failed before the endpoint could see the payload, or whatever that was
+	}
+	// An endpoint that is down for all also has successes just before and after.
+	from, to := f.FirstSeen, f.LastSeen
+	if f.Cause == schemas.CausePayloadRejected || f.Cause == schemas.CauseHandlerFailure {
+		from, to = from.Add(-nearby), f.Now+1
+	}
+	var rejected, passing []string
+	for _, failed := range f.Failed {
+		rejected = append(rejected, failed.Topics...)
+	}
+	for _, passed := range f.Passed {
+		if !passed.IsTest && passed.SentAt > from && (passed.SentAt < to || f.failedOn(passed.Topics)) {
+			passing = append(passing, passed.Topics...)
+		}
+	}
+	rejected, passing = distinct(rejected), distinct(passing)
+	// A commit may carry good shapes beside the one that is refused.
+	rejected = slices.DeleteFunc(rejected, func(topic string) bool { return slices.Contains(passing, topic) })
+	explained := !slices.ContainsFunc(f.Failed, func(failed Delivery) bool {
+		return !slices.ContainsFunc(failed.Topics, func(topic string) bool { return slices.Contains(rejected, topic) })
+	})
+	if explained && len(passing) > 0 && len(rejected) > 0 {
+		f.rejectedTopics, f.passingTopics = rejected, passing
+	}
+}
+
+func distinct(items []string) []string {
+	slices.Sort(items)
+	return slices.Compact(items)
+}
+
+// slowToAnswer tells a handler that took too long from a host that could not be reached in time.
+func (f findings) slowToAnswer() bool {
+	return f.Sample.Fault == schemas.FaultTimeout && strings.HasSuffix(f.Sample.ErrorMessage, "waiting for an answer")
+}
+
+// brokeAfter reports whether the failures began with the first traffic after a moment.
+func (f findings) brokeAfter(at schemas.Time) bool {
+	if slices.ContainsFunc(f.Failed, func(failed Delivery) bool { return failed.FirstSentAt != 0 && failed.FirstSentAt < at }) {
+		return false // they were already being retried
+	}
+	workedBefore := false
+	for _, passed := range f.Passed {
+		if passed.SentAt > at && passed.SentAt <= f.LastSeen && (f.rejectedTopics == nil || f.failedOn(passed.Topics)) {
+			return false
+		}
+		workedBefore = workedBefore || passed.SentAt <= at
+	}
+	return workedBefore || f.FirstSeen.Sub(at) <= justBefore
+}
+
+// settingsBehind lists, besides webhookUrl, the settings that can bring a cause about or end it.
+var settingsBehind = map[schemas.Cause][]string{
+	schemas.CauseAuthRejected:    {"credentialSetName", "headers"},
+	schemas.CauseCredentials:     {"credentialSetName"},
+	schemas.CausePayloadRejected: {"bodyFormat", "headers"},
+	schemas.CauseRateLimited:     {"rateLimit", "maxConcurrency", "ordered"},
+	schemas.CauseTimeout:         {"retry", "retryPolicy", "maxConcurrency"},
+	schemas.CauseCallbackTimeout: {"callbackMode", "callbackTimeoutSeconds"},
+}
+
+func (f findings) bearsOnCause(change schemas.Change) bool {
+	if change.Action == schemas.ActionCredentials {
+		return f.Cause == schemas.CauseAuthRejected && !headersDropped(f.Sample.Attempt) || f.Cause == schemas.CauseCredentials
+	}
+	if f.Cause == schemas.CauseExpired || f.Cause == schemas.CauseInputMissing {
+		return false
+	}
+	return slices.ContainsFunc(change.Fields, func(field schemas.FieldChange) bool {
+		return field.Field == "webhookUrl" || slices.Contains(settingsBehind[f.Cause], field.Field)
+	})
+}
+
+// changed returns a change's record of one setting.
+func changed(change *schemas.Change, setting string) (schemas.FieldChange, bool) {
+	if change != nil {
+		if i := slices.IndexFunc(change.Fields, func(field schemas.FieldChange) bool { return field.Field == setting }); i >= 0 {
+			return change.Fields[i], true
+		}
+	}
+	return schemas.FieldChange{}, false
+}

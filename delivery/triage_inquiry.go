@@ -1,0 +1,180 @@
+package delivery
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"warmhub-mcp/db"
+	"warmhub-mcp/delivery/triage"
+	"warmhub-mcp/internal/auth"
+	"warmhub-mcp/schemas"
+)
+
+// Evidence comes from samples of these sizes, so its cost does not grow with history.
+const (
+	sampledRuns       = 200
+	sampledChanges    = 20
+	sampledNeighbours = 2000
+)
+
+// inquiry gathers the facts for one call of Triage: only those that its caller may see.
+type inquiry struct {
+	e      *Engine
+	ctx    context.Context
+	r      db.Reader
+	caller auth.Caller
+	repo   *db.Repo
+	query  db.DeadLetters
+	// everyGroup is nil when the query has more than were read.
+	everyGroup []db.DeadLetterGroup
+	neighbours map[string][]db.Neighbour // by origin
+}
+
+// gather reports false for a group that has gone since it was counted.
+func (q inquiry) gather(g db.DeadLetterGroup) (in triage.Incident, found bool, err error) {
+	run, err := q.r.RunBySeq(g.NewestRunSeq)
+	if run == nil {
+		return in, false, err
+	}
+	sub, err := loadSubscription(q.r, g.SubscriptionID)
+	if err != nil {
+		return in, false, err
+	}
+	queues, err := q.r.QueueStates(sub.ID)
+	if err != nil {
+		return in, false, err
+	}
+	queue := queues[sub.ID]
+	in = triage.Incident{
+		Repo: q.repo.Repo, Now: q.e.now(), Cause: g.Cause, Count: g.Count, FirstSeen: g.FirstSeen, LastSeen: g.LastSeen,
+		Selection: schemas.Selection{GroupID: groupID(g), Period: pinPeriod(q.query.Since, 0), AsOf: q.query.AsOf},
+		Subscription: triage.Subscription{
+			Name: sub.Name, State: queue.State, Settings: sub.effective, Timeout: sub.rules.Policy.Timeout,
+			URLsMasked: !q.caller.Has(schemas.ScopeConfigure), FailuresInARow: queue.Failures, Backlog: queue.Backlog(), LastSuccessAt: queue.LastSuccessAt,
+		},
+	}
+	in.Subscription.Settings.WebhookURL = showURL(q.caller, sub.Settings.WebhookURL)
+	return in, true, cmp.Or(q.addSample(&in, run), q.addRuns(&in, g, sub), q.addChanges(&in, sub), q.addCredentials(&in, sub), q.addNeighbours(&in, sub))
+}
+
+func (q inquiry) addSample(in *triage.Incident, run *db.Run) error {
+	in.Sample = triage.Sample{RunID: run.ID, EventType: run.EventType, Callback: run.Callback, WasCanary: run.IsCanary}
+	attempts, err := q.r.Attempts(run.Seq, schemas.ExchangeAttempt, max(0, run.AttemptCount-1), 1)
+	if err != nil {
+		return err
+	}
+	if len(attempts) == 0 {
+		attempts = []schemas.Attempt{{StartedAt: run.EndedAt}}
+	}
+	attempts[0].ErrorCode, attempts[0].ErrorMessage = run.ErrorCode, run.ErrorMessage
+	if run.ErrorCode == schemas.FailureCallback {
+		callbacks, err := q.r.Callbacks(run.Seq, 1)
+		if err != nil {
+			return err
+		}
+		for _, callback := range callbacks {
+			attempts[0].ResponseBody = callback.Message
+		}
+	}
+	if err := showAttempts(q.r, q.caller, run, attempts); err != nil {
+		return err
+	}
+	in.Sample.Attempt = attempts[0]
+	if in.Cause == schemas.CauseCallbackTimeout {
+		workers, err := q.e.Workers(q.ctx)
+		in.NobodyListens = !slices.ContainsFunc(workers, func(w schemas.Worker) bool { return w.ListenURL != "" })
+		return err
+	}
+	return nil
+}
+
+func (q inquiry) addRuns(in *triage.Incident, g db.DeadLetterGroup, sub *subscription) error {
+	members := q.query.Of(sub.ID)
+	members.Cause, members.AnswerKey = g.Cause, g.AnswerKey
+	failed, err := q.r.NewestOfGroup(members, sampledRuns)
+	// A burst's last runs fail, and its first are the ones that pass.
+	during, duringErr := q.r.SuccessesAmong(sub.Subscription, db.Window{Since: g.FirstSeen + 1, Until: g.LastSeen + 1, Limit: sampledRuns})
+	before, beforeErr := q.r.SuccessesAmong(sub.Subscription, db.Window{Until: g.FirstSeen + 1, Limit: sampledRuns})
+	since, sinceErr := q.r.SuccessesAmong(sub.Subscription, db.Window{Since: g.LastSeen + 1, Limit: sampledRuns})
+	in.Failed, in.Passed = q.deliveries(sub, failed), q.deliveries(sub, slices.Concat(before, during, since))
+	return cmp.Or(err, duringErr, beforeErr, sinceErr)
+}
+
+func (q inquiry) deliveries(sub *subscription, runs []db.RunBrief) []triage.Delivery {
+	var deliveries []triage.Delivery
+	for _, run := range runs {
+		if run.Status == schemas.StatusProcessing && sub.rules.CallbackMode == schemas.CallbackRequired {
+			continue // it has proved nothing yet
+		}
+		if !q.caller.Reaches(sub.Source) {
+			run.Shapes = nil // they are part of the payload
+		}
+		deliveries = append(deliveries, triage.Delivery{
+			Topics: topicsOf(run.EventType, run.Shapes), Size: run.Size, IsTest: run.IsTest, CalledBack: run.Callback != "",
+			FirstSentAt: run.FirstSentAt, SentAt: run.LastSentAt,
+		})
+	}
+	return deliveries
+}
+
+func (q inquiry) addChanges(in *triage.Incident, sub *subscription) (err error) {
+	in.Changes, err = q.r.Changes(sub.ID, sampledChanges)
+	for _, change := range in.Changes {
+		for i := range change.Fields {
+			if field := &change.Fields[i]; isURLSetting(field.Field) {
+				field.From, field.To = showURL(q.caller, field.From), showURL(q.caller, field.To)
+			}
+		}
+	}
+	return err
+}
+
+func (q inquiry) addCredentials(in *triage.Incident, sub *subscription) error {
+	if sub.Settings.CredentialSetName == "" {
+		return nil
+	}
+	set, err := q.r.FindCredentialSet(sub.RepoID, sub.Settings.CredentialSetName)
+	if set != nil {
+		in.Credentials = triage.Credentials{Keys: set.Keys, AuthKeys: primarySide.authKeys(set), OriginBarred: !primarySide.allows(set, sub.Settings.WebhookURL)}
+	}
+	return err
+}
+
+func (q inquiry) addNeighbours(in *triage.Incident, sub *subscription) error {
+	all, known := q.neighbours[sub.Origin]
+	if !known {
+		var err error
+		if all, err = q.r.Neighbours(sub.Origin, reachOf(q.caller), sampledNeighbours); err != nil {
+			return err
+		}
+		q.neighbours[sub.Origin] = all
+	}
+	active := make(map[int64]bool, len(all))
+	for _, other := range all {
+		if active[other.ID] = other.State == schemas.StateActive; other.ID == sub.ID {
+			continue
+		}
+		if other.Home != sub.Home {
+			other.Name = other.Home.Ref() + ":" + other.Name
+		}
+		in.Neighbours = append(in.Neighbours, triage.Neighbour{Name: other.Name, Failing: other.Failures+other.Retrying > 0, LastSuccessAt: other.LastSuccessAt})
+	}
+	if q.query.SubscriptionIDs != nil {
+		return nil
+	}
+	var wide triage.Outage
+	counted := map[int64]bool{}
+	for _, g := range q.everyGroup {
+		if g.Cause != in.Cause {
+			continue
+		}
+		if !active[g.SubscriptionID] {
+			return nil
+		}
+		counted[g.SubscriptionID] = true
+		wide = triage.Outage{Subscriptions: len(counted), Count: wide.Count + g.Count}
+	}
+	in.Outage = wide
+	return nil
+}
