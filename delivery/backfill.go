@@ -65,7 +65,7 @@ func (e *Engine) Backfill(ctx context.Context, caller auth.Caller, args schemas.
 const endOfTime = schemas.Time(math.MaxInt32) * 100_000
 
 func backfillTarget(r db.Reader, caller auth.Caller, repo *db.Repo, name string) (*subscription, error) {
-	if err := checkRecordName("subscriptionName", name); err != nil {
+	if err := schemas.CheckRecordName("subscriptionName", name); err != nil {
 		return nil, err
 	}
 	stored, err := findSubscription(r, repo.ID, name)

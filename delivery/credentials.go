@@ -17,7 +17,6 @@ import (
 const (
 	// rotationOverlap is how long a replaced signing secret goes on signing.
 	rotationOverlap    = 24 * time.Hour
-	maxCredentialBytes = 8192
 	maxBoundNames      = 20
 )
 
@@ -57,7 +56,7 @@ func (e *Engine) SetCredentials(ctx context.Context, caller auth.Caller, args sc
 
 // checkCredentialArgs also makes Values safe to change, and the origins canonical.
 func checkCredentialArgs(args *schemas.SetCredentialsArgs) (err error) {
-	if err := checkRecordName("name", args.Name); err != nil {
+	if err := schemas.CheckRecordName("name", args.Name); err != nil {
 		return err
 	}
 	args.Values = maps.Collect(maps.All(args.Values))
@@ -70,8 +69,8 @@ func checkCredentialArgs(args *schemas.SetCredentialsArgs) (err error) {
 				WithHint("The keys are %s.", strings.Join(credentialKeys, ", "))
 		case given && slices.Contains(args.Unset, key):
 			return schemas.Invalid("%s is in both values and unset", key)
-		case given && (value == "" || len(value) > maxCredentialBytes):
-			return schemas.Invalid("values.%s must be 1 to %d bytes", key, maxCredentialBytes).WithHint("To remove a value, list its key in unset.")
+		case given && (value == "" || len(value) > schemas.MaxCredentialBytes):
+			return schemas.Invalid("values.%s must be 1 to %d bytes", key, schemas.MaxCredentialBytes).WithHint("To remove a value, list its key in unset.")
 		}
 	}
 	if _, given := args.Values[schemas.KeySigningSecret]; args.GenerateSigningSecret && (given || slices.Contains(args.Unset, schemas.KeySigningSecret)) {
@@ -226,7 +225,7 @@ func (e *Engine) DeleteCredentials(ctx context.Context, caller auth.Caller, args
 }
 
 func findCredentialSet(r db.Reader, repoID int64, field, name string) (*db.CredentialSet, error) {
-	if err := checkRecordName(field, name); err != nil {
+	if err := schemas.CheckRecordName(field, name); err != nil {
 		return nil, err
 	}
 	set, err := r.FindCredentialSet(repoID, name)

@@ -39,7 +39,7 @@ func (e *Engine) AuthenticateSession(ctx context.Context, session string) (auth.
 	ended := schemas.Errorf(schemas.CodeUnauthenticated, "the session has ended").WithHint("Sign in again.")
 	name, text, _ := strings.Cut(session, ":")
 	sealed, err := base64.RawURLEncoding.DecodeString(text)
-	if err != nil || checkRecordName("name", name) != nil {
+	if err != nil || schemas.CheckRecordName("name", name) != nil {
 		return auth.Caller{}, ended
 	}
 	hash, err := e.store.Read(ctx).LiveTokenHash(name)

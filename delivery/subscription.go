@@ -17,7 +17,6 @@ const (
 	defaultCallbackSeconds = 900
 
 	maxConcurrency     = 1000
-	maxCallbackSeconds = 30 * 24 * 60 * 60
 	maxRateCount       = 1_000_000
 	maxRateSeconds     = 24 * 60 * 60
 )
@@ -31,8 +30,6 @@ type subscription struct {
 	filter    *filter.Filter // nil when it takes typed events
 	rules     lifecycle.Rules
 }
-
-func checkRecordName(field, name string) error { return schemas.CheckName(field, name, 128, "._-/") }
 
 // compile holds every rule about a subscription's settings that needs no I/O.
 func compile(stored db.Subscription) (*subscription, error) {
@@ -48,7 +45,7 @@ func compile(stored db.Subscription) (*subscription, error) {
 		sub.compileTrigger(),
 		schemas.CheckOneOf("bodyFormat", s.BodyFormat, schemas.BodyEnvelope, schemas.BodyRaw),
 		schemas.CheckOneOf("callbackMode", s.CallbackMode, schemas.CallbackOptional, schemas.CallbackRequired, schemas.CallbackNone),
-		checkRange("callbackTimeoutSeconds", *s.CallbackTimeoutSeconds, 1, maxCallbackSeconds),
+		checkRange("callbackTimeoutSeconds", *s.CallbackTimeoutSeconds, 1, schemas.MaxCallbackSeconds),
 		checkRange("maxConcurrency", *s.MaxConcurrency, 1, maxConcurrency),
 		checkRateLimit(s.RateLimit),
 		webhook.CheckHeaders(s.Headers),

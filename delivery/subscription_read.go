@@ -61,7 +61,7 @@ func (e *Engine) ListSubscriptions(ctx context.Context, caller auth.Caller, args
 }
 
 func findSubscription(r db.Reader, repoID int64, name string) (*db.Subscription, error) {
-	if err := checkRecordName("name", name); err != nil {
+	if err := schemas.CheckRecordName("name", name); err != nil {
 		return nil, err
 	}
 	sub, err := r.FindSubscription(repoID, name)
@@ -85,7 +85,7 @@ func checkSubscriptionFilter(r db.Reader, repoID int64, name string) error {
 	if name == "" {
 		return nil
 	}
-	if err := checkRecordName("subscriptionName", name); err != nil {
+	if err := schemas.CheckRecordName("subscriptionName", name); err != nil {
 		return err
 	}
 	ids, err := r.SubscriptionIDs(repoID, name)

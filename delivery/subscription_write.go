@@ -13,7 +13,7 @@ import (
 
 // CreateSubscription makes a subscription, and its repo if that is new.
 func (e *Engine) CreateSubscription(ctx context.Context, caller auth.Caller, args schemas.CreateSubscriptionArgs) (none schemas.Subscription, err error) {
-	if err := cmp.Or(e.permit(ctx, caller, schemas.ScopeConfigure, args.Repo), checkRecordName("name", args.Name)); err != nil {
+	if err := cmp.Or(e.permit(ctx, caller, schemas.ScopeConfigure, args.Repo), schemas.CheckRecordName("name", args.Name)); err != nil {
 		return none, err
 	}
 	blank := db.Subscription{Home: args.Repo, Source: args.Repo, Name: args.Name}

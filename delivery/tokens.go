@@ -138,7 +138,7 @@ func (e *Engine) describeToken(args schemas.CreateTokenArgs) (schemas.Token, err
 	if err != nil {
 		return token, err
 	}
-	return token, checkRecordName("name", args.Name)
+	return token, schemas.CheckRecordName("name", args.Name)
 }
 
 func isLive(name string) func(schemas.Token) bool {

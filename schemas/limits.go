@@ -1,5 +1,7 @@
 package schemas
 
+import "time"
+
 // Limits on what callers send and receive. A refusal names the one it hit.
 const (
 	MaxEventBytes        = 1 << 20
@@ -15,6 +17,9 @@ const (
 	MaxResponseBytes     = 64 << 10
 	MaxRedirects         = 5
 	MaxTraceDepth        = 10
+	MaxCredentialBytes   = 8 << 10 // room for a large JWT
+	MaxAttemptTimeout    = 5 * time.Minute
+	MaxCallbackSeconds   = 30 * 24 * 60 * 60
 
 	StoredResponseChars = 2048
 

@@ -32,6 +32,9 @@ func (r Repo) Validate() error {
 	return CheckName("repoName", r.RepoName, 64, "._-")
 }
 
+// CheckRecordName checks the name of a subscription, a credential set or a token.
+func CheckRecordName(field, name string) error { return CheckName(field, name, 128, "._-/") }
+
 // CheckName accepts 1 to limit ASCII letters, digits and the given punctuation.
 func CheckName(field, name string, limit int, punctuation string) error {
 	if name == "" {

@@ -69,5 +69,5 @@ func promptSubject(x *exchange, arguments map[string]string, needsSubscription b
 	if name == "" && !needsSubscription {
 		return subject, nil
 	}
-	return fmt.Sprintf("the subscription %q in %s", name, subject), schemas.CheckName("subscriptionName", name, 128, "._-/")
+	return fmt.Sprintf("the subscription %q in %s", name, subject), schemas.CheckRecordName("subscriptionName", name)
 }

@@ -21,7 +21,6 @@ const (
 	maxDelays        = 100
 	maxDelay         = 30 * day
 	maxWindow        = 365 * day
-	maxTimeout       = 5 * time.Minute
 	maxRetryAfter    = time.Hour
 )
 
@@ -83,7 +82,7 @@ func NewPolicy(preset string, retry *schemas.Retry) (Policy, error) {
 		overrideNumber(&policy.MaxAttempts, "maxAttempts", retry.MaxAttempts, 1, maxAttemptsLimit),
 		overrideDuration(&policy.MaxWindow, "maxWindow", retry.MaxWindow, 0, maxWindow),
 		overrideNumber(&policy.Jitter, "jitter", retry.Jitter, 0, 1),
-		overrideDuration(&policy.Timeout, "timeout", retry.Timeout, time.Millisecond, maxTimeout),
+		overrideDuration(&policy.Timeout, "timeout", retry.Timeout, time.Millisecond, schemas.MaxAttemptTimeout),
 		policy.overrideRetryOn(retry.RetryOn),
 		overrideNumber(&policy.DisableAfterFailures, "disableAfterFailures", retry.DisableAfterFailures, 0, 1_000_000),
 		overrideDuration(&policy.DisableAfterNoSuccess, "disableAfterNoSuccess", retry.DisableAfterNoSuccess, 0, maxWindow),

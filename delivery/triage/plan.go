@@ -23,12 +23,8 @@ type plan struct {
 	dismiss   string
 }
 
-const (
-	maxTimeout         = 5 * time.Minute
-	maxCallbackSeconds = 30 * 24 * 60 * 60
-	// fallbackRate, a second, is suggested when nothing shows what the endpoint takes.
-	fallbackRate = 1.0
-)
+// fallbackRate, a second, is suggested when nothing shows what the endpoint takes.
+const fallbackRate = 1.0
 
 // plan takes the first rule that applies, from the most certain to the least.
 func (f findings) plan() plan {
@@ -210,7 +206,7 @@ func (f findings) payloadPlan() plan {
 
 func (f findings) timeoutPlan() plan {
 	p := plan{diagnosis: f.symptom() + " It may have done the work all the same, so it should deduplicate on the idempotency key. A slow handler does best to answer 202 at once."}
-	longer := min(max(4*f.Subscription.Timeout, 10*time.Second), maxTimeout)
+	longer := min(max(4*f.Subscription.Timeout, 10*time.Second), schemas.MaxAttemptTimeout)
 	if longer <= f.Subscription.Timeout {
 		p.once = "the handler is faster; the timeout is at its maximum"
 		return p
@@ -265,7 +261,7 @@ func (f findings) callbackPlan() plan {
 	settings := f.Subscription.Settings
 	switch {
 	case f.Sample.Callback == schemas.CallbackProcessing && f.remedy == nil:
-		longer := min(4**settings.CallbackTimeoutSeconds, maxCallbackSeconds)
+		longer := min(4**settings.CallbackTimeoutSeconds, schemas.MaxCallbackSeconds)
 		return plan{
 			diagnosis: f.symptom() + " The handler began the work, then either outlasted the deadline or died.",
 			mend:      []schemas.Step{f.update("callbackTimeoutSeconds", schemas.Settings{CallbackTimeoutSeconds: &longer}, "Give it longer. Each processing callback also renews the deadline.")},

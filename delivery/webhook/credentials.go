@@ -11,9 +11,6 @@ import (
 	"warmhub-mcp/schemas"
 )
 
-// maxCredentialBytes leaves room for a large JWT.
-const maxCredentialBytes = 8 << 10
-
 // Credentials are the values for one target. Any may be empty.
 type Credentials struct {
 	BearerToken                          string
@@ -37,8 +34,8 @@ func (c Credentials) Validate(keyPrefix string) error {
 	}
 	for _, v := range values {
 		switch key := keyPrefix + v.key; {
-		case len(v.value) > maxCredentialBytes:
-			return schemas.Invalid("%s is longer than %d bytes", key, maxCredentialBytes)
+		case len(v.value) > schemas.MaxCredentialBytes:
+			return schemas.Invalid("%s is longer than %d bytes", key, schemas.MaxCredentialBytes)
 		case !utf8.ValidString(v.value) || strings.ContainsFunc(v.value, unicode.IsControl):
 			return schemas.Invalid("%s has a line break or another character that is not text", key).
 				WithHint("A value copied from a file often ends in a line break; remove it.")

@@ -28,7 +28,7 @@ func (a *app) completeSubscriptions(cmd *cobra.Command, _ []string, _ string) ([
 	return a.completer(cmd, func(ctx context.Context) (names []string) {
 		page, _ := collect(paging{Paging: schemas.Paging{Limit: 1000}}, a.subscriptionPages(ctx))
 		for _, sub := range page.Items {
-			if schemas.CheckName("name", sub.Name, 128, "._-/") == nil { // a shell prints these as they are
+			if schemas.CheckRecordName("name", sub.Name) == nil { // a shell prints these as they are
 				names = append(names, sub.Name)
 			}
 		}
