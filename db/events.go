@@ -127,7 +127,7 @@ type EventQuery struct {
 func (r Reader) ListEvents(q EventQuery) ([]Event, error) {
 	var filters []indexed
 	if q.TraceID != "" {
-		filters = append(filters, throughTrace("events_by_trace", "trace_id = ?", q.TraceID))
+		filters = append(filters, throughAnyRepo("events_by_trace", "trace_id = ?", q.TraceID))
 	}
 	if q.Unmatched && q.OwnRunsOnly {
 		filters = append(filters, through("events_unmatched_at_home", "audience < 2"))

@@ -18,9 +18,9 @@ func through(index, term string, args ...any) indexed {
 	return filter
 }
 
-// throughTrace is through for the indexes that find a trace.
-func throughTrace(index, term, traceID string) indexed {
-	filter := through(index, term, traceID)
+// throughAnyRepo is through for an index that does not begin with the repo.
+func throughAnyRepo(index, term string, args ...any) indexed {
+	filter := through(index, term, args...)
 	filter.anyRepo = true
 	return filter
 }

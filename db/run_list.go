@@ -53,14 +53,19 @@ func (r Reader) listRunsAt(q RunQuery, status schemas.Status) ([]Run, error) {
 		}
 	}
 	if q.TraceID != "" {
-		l.filters = append(l.filters, throughTrace("runs_by_event", inTrace, q.TraceID))
+		l.filters = append(l.filters, throughAnyRepo("runs_by_event", inTrace, q.TraceID))
 	}
 	filter(q.SubscriptionName != "", "runs_by_subscription", "subscription_name = ?", q.SubscriptionName)
 	filter(q.ErrorCode != "", "runs_by_error", "error_code <> '' AND error_code = ?", q.ErrorCode)
 	filter(q.Resolution != "", "runs_by_resolution", "resolution <> '' AND resolution = ?", q.Resolution)
 	filter(q.Outcome == schemas.OutcomeRecovered, "runs_recovered", "attempt_count > 1 AND status = 'succeeded'")
 	filter(q.EventType != "", "runs_by_type", "event_type = ?", q.EventType)
-	filter(status != "", "runs_by_status", "status = ?", status)
+	filter(status != "" && status != schemas.StatusRunning, "runs_by_status", "status <> 'running' AND status = ?", status)
+	if status == schemas.StatusRunning {
+		// Few are running, and the queue's index has them. Leaving them out of the other spares every delivery two writes.
+		l.filters = append(l.filters, throughAnyRepo("runs_by_stage",
+			"subscription_id IN (SELECT id FROM subscriptions WHERE repo_id = ?) AND stage > 0 AND stage = ? AND status = ?", q.RepoID, StageSending, status))
+	}
 	if q.Outcome == schemas.OutcomeDelivered {
 		l.rest.add("attempt_count <= 1")
 	}

@@ -11,6 +11,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"warmhub-mcp/delivery/filter"
 	"warmhub-mcp/delivery/webhook"
 	"warmhub-mcp/schemas"
@@ -122,7 +124,7 @@ func checkJSON(field string, text []byte) error {
 		return schemas.Invalid("%s is nested deeper than the limit of %d", field, schemas.MaxJSONDepth)
 	case !utf8.Valid(text):
 		return schemas.Invalid("%s is not UTF-8", field)
-	case !json.Valid(text):
+	case !jsontext.Value(text).IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)): // a third of json.Valid's time
 		return schemas.Invalid("%s is not JSON: %v", field, json.Unmarshal(text, new(json.RawMessage)))
 	}
 	return nil

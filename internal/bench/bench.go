@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"warmhub-mcp/schemas"
 )
@@ -50,24 +51,22 @@ func atLeast(bound float64) *Goal { return &Goal{Bound: bound, AtLeast: true} }
 
 func atMost(bound float64) *Goal { return &Goal{Bound: bound} }
 
-var scenarios = []struct {
-	name string
-	run  func(*run) error
+// parts are what the benchmark runs, each with the scenarios that ask for it.
+var parts = []struct {
+	scenarios []string
+	run       func(*run) error
 }{
-	{"events", (*run).singleEvents},
-	{"batch", (*run).batches},
-	{"mcp", (*run).toolCalls},
-	{"idle", (*run).idle},
-	{"slow", (*run).slowEndpoints},
-	{"hang", (*run).hangingEndpoints},
-	{"many", (*run).manySubscriptions},
-	{"large", (*run).largeDatabase},
+	{[]string{"events", "batch", "mcp", "many"}, (*run).comparedRates},
+	{[]string{"idle"}, (*run).idle},
+	{[]string{"slow"}, (*run).slowEndpoints},
+	{[]string{"hang"}, (*run).hangingEndpoints},
+	{[]string{"large"}, (*run).largeDatabase},
 }
 
 // Scenarios lists the names that Options.Only takes.
 func Scenarios() (names []string) {
-	for _, scenario := range scenarios {
-		names = append(names, scenario.name)
+	for _, part := range parts {
+		names = append(names, part.scenarios...)
 	}
 	return names
 }
@@ -77,9 +76,9 @@ type run struct {
 	Options
 	ctx  context.Context
 	rows []Row
-	// relayRate and serverRate are the figures that others are compared with.
-	relayRate, serverRate float64
 }
+
+func (r *run) wants(scenario string) bool { return len(r.Only) == 0 || slices.Contains(r.Only, scenario) }
 
 // Run measures, and returns what it has even if it then fails.
 func Run(ctx context.Context, opts Options) ([]Row, error) {
@@ -90,13 +89,14 @@ func Run(ctx context.Context, opts Options) ([]Row, error) {
 		return nil, schemas.Invalid("--scale must be above 0 and at most 100, and --rounds at least 1")
 	}
 	r := &run{Options: opts, ctx: ctx}
-	for _, scenario := range scenarios {
-		if len(opts.Only) > 0 && !slices.Contains(opts.Only, scenario.name) {
+	for _, part := range parts {
+		wanted := slices.DeleteFunc(slices.Clone(part.scenarios), func(name string) bool { return !r.wants(name) })
+		if len(wanted) == 0 {
 			continue
 		}
-		r.Progress(scenario.name)
-		if err := scenario.run(r); err != nil {
-			return r.rows, fmt.Errorf("%s: %w", scenario.name, err)
+		r.Progress(strings.Join(wanted, ", "))
+		if err := part.run(r); err != nil {
+			return r.rows, fmt.Errorf("%s: %w", strings.Join(wanted, ", "), err)
 		}
 	}
 	return r.rows, nil

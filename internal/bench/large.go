@@ -40,20 +40,20 @@ var listCalls = []struct{ tool, filter string }{
 // largeDatabase publishes a million events to paused subscriptions, lets the
 // server deliver them all, and then measures with that history in place.
 func (r *run) largeDatabase() error {
-	if err := r.singleEvents(); err != nil {
-		return err
-	}
 	runs := r.scaled(1_000_000)
 	return r.withServer(paths(endpoints, ""), func(s *stand) error {
 		if err := s.workOffBacklog(runs); err != nil {
 			return err
 		}
 		r.Progress("large: with that history")
-		err := r.compare(fmt.Sprintf("POST /events with %d finished runs", runs), theFirstRow, 0.8,
-			func() (float64, error) { return s.rate(r.standardWork(), byPost) })
+		rates, err := r.medianOf(r.standard(endpoints, byPost), func() (float64, error) { return s.rate(r.standardWork(), byPost) })
 		if err != nil {
 			return err
 		}
+		r.report(Row{
+			Measure: fmt.Sprintf("POST /events with %d finished runs", runs), Value: rates[1], Unit: perSecond,
+			Against: "an empty database", Ratio: rates[1] / rates[0], Goal: r.fileGoal(atLeast(0.8)),
+		})
 		if err := s.timeLists(); err != nil {
 			return err
 		}

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"fmt"
+	"slices"
 
 	"warmhub-mcp/db"
 )
@@ -13,24 +14,27 @@ const (
 	theFirstRow    = "POST /events"
 )
 
+// measure takes one reading.
+type measure func() (float64, error)
+
 func (r *run) standardWork() work { return work{events: r.scaled(standardEvents), types: endpoints} }
 
 // medianOf takes each measure in turn, round after round, so that a machine
 // whose speed drifts treats them alike.
-func (r *run) medianOf(measures ...func() (float64, error)) ([]float64, error) {
-	rates := make([][]float64, len(measures))
+func (r *run) medianOf(measures ...measure) ([]float64, error) {
+	readings := make([][]float64, len(measures))
 	for range r.Rounds {
-		for i, measure := range measures {
-			rate, err := measure()
+		for i, take := range measures {
+			reading, err := take()
 			if err != nil {
 				return nil, err
 			}
-			rates[i] = append(rates[i], rate)
+			readings[i] = append(readings[i], reading)
 		}
 	}
 	medians := make([]float64, len(measures))
-	for i := range rates {
-		medians[i] = percentile(rates[i], 0.5)
+	for i := range readings {
+		medians[i] = percentile(readings[i], 0.5)
 	}
 	return medians, nil
 }
@@ -43,7 +47,7 @@ func (r *run) onRelay() (rate float64, err error) {
 	return rate, err
 }
 
-func (r *run) onServer(paths []string, w work, way route) func() (float64, error) {
+func (r *run) onServer(paths []string, w work, way route) measure {
 	return func() (rate float64, err error) {
 		err = r.withServer(paths, func(s *stand) (err error) {
 			rate, err = s.rate(w, way)
@@ -53,23 +57,9 @@ func (r *run) onServer(paths []string, w work, way route) func() (float64, error
 	}
 }
 
-// singleEvents sets the two figures that the other rates are compared with. It does so once.
-func (r *run) singleEvents() error {
-	if r.relayRate != 0 {
-		return nil
-	}
-	rates, err := r.medianOf(r.onRelay, r.onServer(paths(endpoints, ""), r.standardWork(), byPost))
-	if err != nil {
-		return err
-	}
-	r.relayRate, r.serverRate = rates[0], rates[1]
-	goal := atLeast(0.5)
-	if !db.IsFile(r.Place) {
-		goal = atLeast(0.25)
-	}
-	r.report(Row{Measure: "A relay that stores nothing", Value: r.relayRate, Unit: perSecond})
-	r.report(Row{Measure: theFirstRow, Value: r.serverRate, Unit: perSecond, Against: theRelay, Ratio: r.serverRate / r.relayRate, Goal: goal})
-	return nil
+// standard is the standard work on a fresh server with that many subscriptions.
+func (r *run) standard(subscriptions int, way route) measure {
+	return r.onServer(paths(subscriptions, ""), r.standardWork(), way)
 }
 
 // fileGoal is a goal that only SQLite has.
@@ -80,34 +70,45 @@ func (r *run) fileGoal(goal *Goal) *Goal {
 	return nil
 }
 
-// compare reports a rate as a share of the relay's, or of the server's on the standard work.
-func (r *run) compare(measure, against string, goal float64, rate func() (float64, error)) error {
-	if err := r.singleEvents(); err != nil {
-		return err
+// comparedRate is a rate whose goal is a share of another's.
+type comparedRate struct {
+	scenario, name, against string
+	goal                    *Goal
+	take                    measure
+}
+
+// comparedRates measures the rates that were asked for, and those that they are compared with, in the same rounds.
+func (r *run) comparedRates() error {
+	firstGoal := atLeast(0.5)
+	if !db.IsFile(r.Place) {
+		firstGoal = atLeast(0.25)
 	}
-	rates, err := r.medianOf(rate)
+	many := min(max(endpoints, r.scaled(10_000)), 10_000)
+	rates := []comparedRate{
+		{"", "A relay that stores nothing", "", nil, r.onRelay},
+		{"", theFirstRow, theRelay, firstGoal, r.standard(endpoints, byPost)},
+		{"batch", fmt.Sprintf("POST /events/batch, %d at a time", batchSize), theRelay, r.fileGoal(atLeast(0.9)), r.standard(endpoints, byBatch)},
+		{"mcp", "event_publish on streamable HTTP", theRelay, r.fileGoal(atLeast(0.25)), r.standard(endpoints, byTool)},
+		{"many", fmt.Sprintf("%d subscriptions, one matching", many), theFirstRow, r.fileGoal(atLeast(0.8)), r.standard(many, byPost)},
+	}
+	rates = slices.DeleteFunc(rates, func(rate comparedRate) bool { return rate.scenario != "" && !r.wants(rate.scenario) })
+	var measures []measure
+	for _, rate := range rates {
+		measures = append(measures, rate.take)
+	}
+	medians, err := r.medianOf(measures...)
 	if err != nil {
 		return err
 	}
-	base := r.relayRate
-	if against == theFirstRow {
-		base = r.serverRate
+	bases := map[string]float64{theRelay: medians[0], theFirstRow: medians[1]}
+	for i, rate := range rates {
+		row := Row{Measure: rate.name, Value: medians[i], Unit: perSecond, Against: rate.against, Goal: rate.goal}
+		if rate.against != "" {
+			row.Ratio = medians[i] / bases[rate.against]
+		}
+		r.report(row)
 	}
-	r.report(Row{Measure: measure, Value: rates[0], Unit: perSecond, Against: against, Ratio: rates[0] / base, Goal: r.fileGoal(atLeast(goal))})
 	return nil
-}
-
-func (r *run) batches() error {
-	return r.compare(fmt.Sprintf("POST /events/batch, %d at a time", batchSize), theRelay, 0.9, r.onServer(paths(endpoints, ""), r.standardWork(), byBatch))
-}
-
-func (r *run) toolCalls() error {
-	return r.compare("event_publish on streamable HTTP", theRelay, 0.25, r.onServer(paths(endpoints, ""), r.standardWork(), byTool))
-}
-
-func (r *run) manySubscriptions() error {
-	n := min(max(endpoints, r.scaled(10_000)), 10_000)
-	return r.compare(fmt.Sprintf("%d subscriptions, one matching", n), theFirstRow, 0.8, r.onServer(paths(n, ""), r.standardWork(), byPost))
 }
 
 func (r *run) slowEndpoints() error {
