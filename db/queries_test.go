@@ -40,6 +40,9 @@ func randomRuns(t *testing.T, store *db.Store, random *rand.Rand) (runs []*db.Ru
 				if run.Status, run.AttemptCount = pick(random, schemas.Statuses...), random.IntN(3); run.Status.Failed() {
 					run.ErrorCode, run.Resolution = schemas.FailureHTTP(pick(random, 400, 503)), pick(random, schemas.Resolutions...)
 				}
+				if run.Status == schemas.StatusRunning {
+					run.Open = schemas.ExchangeAttempt
+				}
 				if added[i] = run; tx.SaveRun(run) != nil {
 					return errors.New("the run was not saved")
 				}

@@ -20,19 +20,21 @@ type Subscription struct {
 	Home, Source schemas.Repo
 	SourceID     int64
 	SourceUID    string
+	// WatchedOthers says that Source has at some time been another repo than Home.
+	WatchedOthers bool
 	// Version rises when the settings or the bound credentials change.
 	Version                         int64
 	CreatedAt, UpdatedAt, DeletedAt schemas.Time
 }
 
 const selectSubscriptions = `SELECT s.id, s.uid, s.repo_id, s.name, s.origin, s.settings, p.org, p.name, src.org, src.name, src.id, src.uid,
-	q.version, s.created_at, s.updated_at, s.deleted_at
+	s.watched_others, q.version, s.created_at, s.updated_at, s.deleted_at
 	FROM subscriptions s JOIN repos p ON p.id = s.repo_id JOIN repos src ON src.id = s.source_repo_id JOIN queues q ON q.subscription_id = s.id`
 
 func subscriptionFields(s *Subscription) []any {
 	return []any{
 		&s.ID, &s.UID, &s.RepoID, &s.Name, &s.Origin, fromJSON{&s.Settings}, &s.Home.OrgName, &s.Home.RepoName,
-		&s.Source.OrgName, &s.Source.RepoName, &s.SourceID, &s.SourceUID, &s.Version, &s.CreatedAt, &s.UpdatedAt, &s.DeletedAt,
+		&s.Source.OrgName, &s.Source.RepoName, &s.SourceID, &s.SourceUID, &s.WatchedOthers, &s.Version, &s.CreatedAt, &s.UpdatedAt, &s.DeletedAt,
 	}
 }
 
@@ -98,6 +100,7 @@ func (tx *Tx) SaveSubscription(s *Subscription, previousSource schemas.Repo) err
 		return err
 	}
 	s.RepoID, s.SourceID, s.SourceUID, s.UpdatedAt = home.ID, source.ID, source.UID, tx.Now
+	s.WatchedOthers = s.WatchedOthers || s.Source != s.Home
 
 	var settings bytes.Buffer
 	encoder := json.NewEncoder(&settings)
@@ -108,8 +111,8 @@ func (tx *Tx) SaveSubscription(s *Subscription, previousSource schemas.Repo) err
 	if s.ID == 0 {
 		err = tx.insertSubscription(s, settings.Bytes())
 	} else {
-		err = tx.exec(update("subscriptions", "source_repo_id, credential_set, origin, settings, updated_at, deleted_at", "id"),
-			s.SourceID, s.Settings.CredentialSetName, s.Origin, settings.Bytes(), s.UpdatedAt, s.DeletedAt, s.ID)
+		err = tx.exec(update("subscriptions", "source_repo_id, watched_others, credential_set, origin, settings, updated_at, deleted_at", "id"),
+			s.SourceID, s.WatchedOthers, s.Settings.CredentialSetName, s.Origin, settings.Bytes(), s.UpdatedAt, s.DeletedAt, s.ID)
 	}
 	if err != nil {
 		return err
@@ -130,8 +133,8 @@ func (tx *Tx) insertSubscription(s *Subscription, settings []byte) (err error) {
 		return err
 	}
 	s.CreatedAt = tx.Now
-	err = tx.exec(insertInto("subscriptions", "id, uid, repo_id, name, source_repo_id, credential_set, origin, settings, created_at, updated_at, deleted_at"),
-		s.ID, s.UID, s.RepoID, s.Name, s.SourceID, s.Settings.CredentialSetName, s.Origin, settings, s.CreatedAt, s.UpdatedAt, s.DeletedAt)
+	err = tx.exec(insertInto("subscriptions", "id, uid, repo_id, name, source_repo_id, watched_others, credential_set, origin, settings, created_at, updated_at, deleted_at"),
+		s.ID, s.UID, s.RepoID, s.Name, s.SourceID, s.WatchedOthers, s.Settings.CredentialSetName, s.Origin, settings, s.CreatedAt, s.UpdatedAt, s.DeletedAt)
 	if err != nil {
 		return err
 	}

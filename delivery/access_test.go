@@ -173,6 +173,12 @@ func TestSteeringACrossRepoSubscriptionNeedsItsSource(t *testing.T) {
 		testkit.Refused(home.Rig, schemas.CodeNotFound, h.UpdateSubscription, steering)
 	}
 	expectSame(t, "other settings", *home.update(schemas.Settings{MaxConcurrency: new(1)}).MaxConcurrency, 1)
+
+	// Runs of the other repo's events outlast the setting, and a retry would follow a new URL.
+	testkit.Call(h.Rig, h.UpdateSubscription, hookUpdate(schemas.Settings{}, "sourceRepoRef"))
+	redirect := hookUpdate(schemas.Settings{WebhookURL: h.receiver.URL + "/mine"})
+	expectMention(t, testkit.Refused(home.Rig, schemas.CodeForbidden, h.UpdateSubscription, redirect).Message, "has watched another repo")
+	testkit.Call(h.holding("myorg", schemas.ScopeConfigure).Rig, h.UpdateSubscription, redirect)
 }
 
 func TestEachSideOfACrossRepoDeliverySeesOnlyItself(t *testing.T) {

@@ -2,6 +2,7 @@ package delivery
 
 import (
 	"fmt"
+	"log/slog"
 
 	"warmhub-mcp/db"
 	"warmhub-mcp/schemas"
@@ -12,12 +13,13 @@ import (
 // at once. Only the writer's goroutine touches it.
 type catalog struct {
 	vault     *vault
+	log       *slog.Logger
 	matchers  map[int64]*matcher  // by source repo
 	endpoints map[int64]*endpoint // by subscription
 }
 
-func newCatalog(v *vault) *catalog {
-	return &catalog{vault: v, matchers: map[int64]*matcher{}, endpoints: map[int64]*endpoint{}}
+func newCatalog(v *vault, log *slog.Logger) *catalog {
+	return &catalog{vault: v, log: log, matchers: map[int64]*matcher{}, endpoints: map[int64]*endpoint{}}
 }
 
 // endpoint is a subscription with its credentials, ready to be sent to.
@@ -125,6 +127,8 @@ func (c *catalog) unlock(ep *endpoint, set *db.CredentialSet, keyCheck string, n
 		problem = "no longer exists"
 	case c.vault == nil || c.vault.check != keyCheck: // the key may have been replaced since this process started
 		ep.needsKey, problem = true, "needs the secret key"
+		c.log.Warn("this process lacks the database's secret key, and leaves a subscription to those that have it; restart it with the key",
+			"repo", ep.Home.Ref(), "subscription", ep.Name)
 	default:
 		var readable bool
 		if ep.secrets, readable = c.vault.open(set); !readable {

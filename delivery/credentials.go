@@ -16,8 +16,8 @@ import (
 
 const (
 	// rotationOverlap is how long a replaced signing secret goes on signing.
-	rotationOverlap    = 24 * time.Hour
-	maxBoundNames      = 20
+	rotationOverlap = 24 * time.Hour
+	maxBoundNames   = 20
 )
 
 var credentialKeys = func() (keys []string) {

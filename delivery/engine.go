@@ -97,7 +97,7 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 	e := &Engine{config: config, log: config.Logger, store: store}
 	e.running, e.stop = context.WithCancel(context.Background())
 	if e.vault, err = e.openVault(ctx, key); err == nil {
-		e.catalog = newCatalog(e.vault)
+		e.catalog = newCatalog(e.vault, e.log)
 		err = e.remember(ctx, given)
 	}
 	if err == nil {

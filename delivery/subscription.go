@@ -16,9 +16,9 @@ const (
 	defaultConcurrency     = 32
 	defaultCallbackSeconds = 900
 
-	maxConcurrency     = 1000
-	maxRateCount       = 1_000_000
-	maxRateSeconds     = 24 * 60 * 60
+	maxConcurrency = 1000
+	maxRateCount   = 1_000_000
+	maxRateSeconds = 24 * 60 * 60
 )
 
 // subscription is a stored subscription, checked and made ready for use. It

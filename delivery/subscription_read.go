@@ -136,7 +136,8 @@ func (e *Engine) subscriptionViews(ctx context.Context, caller auth.Caller, subs
 		views[i] = schemas.Subscription{
 			SubscriptionID: sub.UID, Repo: sub.Home, Name: sub.Name, Settings: settings,
 			State: queue.State, Active: queue.State == schemas.StateActive,
-			ConsecutiveFailures: queue.Failures, ErrorRate: errorRates[sub.ID], Backlog: queue.Backlog(), OpenDeadLetters: queue.DeadLetters,
+			ConsecutiveFailures: queue.Failures, ErrorRate: errorRates[sub.ID],
+			Backlog: queue.Backlog(), Retrying: queue.Count[db.StageRetry], OpenDeadLetters: queue.DeadLetters,
 			LastSuccessAt: queue.LastSuccessAt, CreatedAt: sub.CreatedAt, UpdatedAt: sub.UpdatedAt,
 		}
 		if queue.State == schemas.StateDisabled {

@@ -127,6 +127,11 @@ func revise(caller auth.Caller, before db.Subscription, given schemas.Settings, 
 			return sub, nil, err
 		}
 	}
+	if before.WatchedOthers && slices.ContainsFunc(changes, func(c schemas.FieldChange) bool { return isURLSetting(c.Field) }) &&
+		!caller.Reaches(schemas.Repo{OrgName: sub.Home.OrgName}) {
+		return sub, nil, schemas.Errorf(schemas.CodeForbidden, "subscription %q has watched another repo, so a new URL could receive that repo's events", sub.Name).
+			WithHint("Use a token for the whole org, or delete the subscription and create it again.")
+	}
 	sub.Origin = target.Origin(sub.Settings.WebhookURL)
 	_, err = compile(sub)
 	return sub, changes, err

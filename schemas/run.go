@@ -169,7 +169,7 @@ type ListRunsArgs struct {
 	SubscriptionName string      `json:"subscriptionName,omitempty" jsonschema_description:"Only this subscription."`
 	Status           []Status    `json:"status,omitempty"`
 	Outcome          Outcome     `json:"outcome,omitempty" jsonschema_description:"delivered: on the first attempt. recovered: on a later one."`
-	EventType        string      `json:"eventType,omitempty" jsonschema_description:"Exact type; commits are warmhub.write."`
+	EventType        string      `json:"eventType,omitempty" jsonschema_description:"Exact type; a commit's is warmhub.write or warmhub.retract, as delivered."`
 	ErrorCode        FailureCode `json:"errorCode,omitempty" jsonschema_description:"For example HTTP_503."`
 	TraceID          string      `json:"traceId,omitempty" jsonschema_description:"Only runs of this trace."`
 	Resolution       Resolution  `json:"resolution,omitempty" jsonschema_description:"Of failed runs."`

@@ -18,21 +18,12 @@ type checked struct {
 }
 
 // check looks for retries too: on a patient policy, an endpoint can be down for days before any run fails.
-func (v *visit) check(sub schemas.Subscription) (checked, error) {
-	found := health(sub.State, sub.ConsecutiveFailures, sub.OpenDeadLetters, false)
-	if found.Tone == good && sub.Backlog > 0 {
-		retries, err := v.engine.ListRuns(v.ctx, v.Caller, schemas.ListRunsArgs{
-			Repo: v.Repo, SubscriptionName: sub.Name, Status: []schemas.Status{schemas.StatusRetryWait}, Paging: schemas.Paging{Limit: 1},
-		})
-		if err != nil {
-			return checked{}, err
-		}
-		found = health(sub.State, sub.ConsecutiveFailures, sub.OpenDeadLetters, len(retries.Items) > 0)
-	}
+func check(sub schemas.Subscription) checked {
+	found := health(sub.State, sub.ConsecutiveFailures, sub.OpenDeadLetters, sub.Retrying > 0)
 	if found.Tone == good && sub.LastSuccessAt == 0 {
 		found = badge{plain, "No success yet"}
 	}
-	return checked{sub, found}, nil
+	return checked{sub, found}
 }
 
 type subscriptionsPage struct {
@@ -48,9 +39,7 @@ func showSubscriptions(v *visit) error {
 	}
 	data := subscriptionsPage{Items: make([]checked, len(subs.Items)), NextCursor: subs.NextCursor}
 	for i, sub := range subs.Items {
-		if data.Items[i], err = v.check(sub); err != nil {
-			return err
-		}
+		data.Items[i] = check(sub)
 	}
 	if data.Charts, err = v.charts(""); err != nil {
 		return err
@@ -79,10 +68,7 @@ func showSubscription(v *visit) error {
 	if err != nil {
 		return err
 	}
-	data := subscriptionPage{Runs: runs.Items}
-	if data.checked, err = v.check(sub); err != nil {
-		return err
-	}
+	data := subscriptionPage{checked: check(sub), Runs: runs.Items}
 	if data.Charts, err = v.charts(sub.Name); err != nil {
 		return err
 	}

@@ -80,6 +80,7 @@ CREATE TABLE subscriptions (
   repo_id        BIGINT NOT NULL,
   name           TEXT COLLATE "C" NOT NULL,
   source_repo_id BIGINT NOT NULL,
+  watched_others BOOLEAN NOT NULL,
   credential_set TEXT NOT NULL,
   origin         TEXT COLLATE "C" NOT NULL,
   settings       BYTEA NOT NULL,

@@ -66,6 +66,7 @@ CREATE TABLE subscriptions (
   repo_id        INTEGER NOT NULL,
   name           TEXT NOT NULL,
   source_repo_id INTEGER NOT NULL,
+  watched_others BOOLEAN NOT NULL,
   credential_set TEXT NOT NULL,
   origin         TEXT NOT NULL,
   settings       BLOB NOT NULL,
