@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"time"
 
 	"warmhub-mcp/db"
 	"warmhub-mcp/delivery/lifecycle"
@@ -90,6 +91,31 @@ func originOf(r db.Reader, sub *subscription, event *db.Event) (origin, error) {
 		return source, err
 	}
 	return origin{earlier.UID, earlier.Repo}, nil
+}
+
+// launch sends on a goroutine that is free, or on a new one. Reusing them saves
+// growing a stack for each request.
+func (d *dispatcher) launch(x *exchange) {
+	select {
+	case d.spare <- x:
+		return
+	default:
+	}
+	d.requests.Go(func() {
+		idle := time.NewTimer(lookAgain)
+		defer idle.Stop()
+		for {
+			d.send(x)
+			idle.Reset(lookAgain)
+			select {
+			case x = <-d.spare:
+			case <-idle.C:
+				return
+			case <-d.e.running.Done():
+				return
+			}
+		}
+	})
 }
 
 func (d *dispatcher) send(x *exchange) {
