@@ -14,13 +14,19 @@ import (
 
 	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
+	"modernc.org/sqlite"
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
 // applicationID, "WHMC" in the file's header, tells our files from others.
 const applicationID = 0x57484d43
 
-const waitForLocks = "busy_timeout(10000)"
+const (
+	waitForLocks = "busy_timeout(10000)"
+	// Every commit rewrites the last page of each index. A checkpoint copies only a
+	// page's latest version, so one for each 24 MB costs far less than six for 4 MB.
+	checkpointSeldom = "wal_autocheckpoint(6000)"
+)
 
 func sqliteDSN(path, mode string, pragmas ...string) string {
 	path = "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")
@@ -44,6 +50,8 @@ func openSQLite(ctx context.Context, location string) (*sqliteBackend, error) {
 }
 
 func connectSQLite(path, mode string) (*sqliteBackend, error) {
+	// As durable as fsync, without waiting for the file's timestamps. Where a system lacks it, fsync stays.
+	_, _ = sqlite.Fdatasync(true)
 	readers, err := sql.Open("sqlite", sqliteDSN(path, mode, waitForLocks, "query_only(1)"))
 	if err != nil {
 		return nil, err
@@ -51,7 +59,7 @@ func connectSQLite(path, mode string) (*sqliteBackend, error) {
 	readers.SetMaxOpenConns(8)
 	readers.SetMaxIdleConns(4)
 	conn, err := readers.Driver().Open(sqliteDSN(path, mode, waitForLocks,
-		"synchronous(FULL)", "fullfsync(1)", "cache_size(-8000)", "journal_size_limit(33554432)"))
+		"synchronous(FULL)", "fullfsync(1)", "cache_size(-8000)", "journal_size_limit(33554432)", checkpointSeldom))
 	if err != nil {
 		return nil, errors.Join(err, readers.Close())
 	}

@@ -16,9 +16,9 @@ import (
 
 const (
 	maxBatchJobs = 512
-	// batchChanges ends a transaction after about a hundred events. A longer one
-	// saves little more, and holds up every result and claim behind it.
-	batchChanges = 400
+	// batchChanges ends a transaction after about sixty events. A longer one holds
+	// up the results behind it, so new runs find no room and must be written twice.
+	batchChanges = 200
 	// pollInterval is how soon another process's commit is noticed.
 	pollInterval = 150 * time.Millisecond
 	maxRetries   = 10

@@ -33,6 +33,8 @@ type dispatcher struct {
 	sending  context.Context
 	abandon  context.CancelFunc
 	requests sync.WaitGroup
+	// spare reaches a goroutine that has sent a request and is waiting for another.
+	spare chan *exchange
 
 	mu sync.Mutex
 	// finished holds results until they are on disk, however many tries that takes.
@@ -52,7 +54,7 @@ type dispatcher struct {
 func newDispatcher(e *Engine, listenURL string) *dispatcher {
 	host, _ := os.Hostname() // only shown, never relied on
 	d := &dispatcher{
-		e: e, stopAlarm: func() {}, benched: map[int64]time.Time{}, unreadable: map[int64]bool{},
+		e: e, spare: make(chan *exchange), stopAlarm: func() {}, benched: map[int64]time.Time{}, unreadable: map[int64]bool{},
 		worker: db.Worker{
 			ID: 1 + rand.Int64N(1<<62), PIDSpace: process.Space(),
 			Worker: schemas.Worker{Host: host, PID: os.Getpid(), ListenURL: listenURL, StartedAt: e.now()},
@@ -129,7 +131,7 @@ func (t *turn) committed(wake schemas.Time) {
 		d.mu.Unlock()
 	}
 	for _, x := range t.claimed {
-		d.requests.Go(func() { d.send(x) })
+		d.launch(x)
 	}
 	d.stopAlarm()
 	if wake != 0 {

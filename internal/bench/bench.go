@@ -78,7 +78,9 @@ type run struct {
 	rows []Row
 }
 
-func (r *run) wants(scenario string) bool { return len(r.Only) == 0 || slices.Contains(r.Only, scenario) }
+func (r *run) wants(scenario string) bool {
+	return len(r.Only) == 0 || slices.Contains(r.Only, scenario)
+}
 
 // Run measures, and returns what it has even if it then fails.
 func Run(ctx context.Context, opts Options) ([]Row, error) {

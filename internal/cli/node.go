@@ -39,6 +39,7 @@ type node struct {
 
 // openNode makes a node that shuts down in order when the command ends.
 func (a *app) openNode(ctx context.Context, config delivery.Config) (*node, error) {
+	relaxCollectorUnderLoad()
 	n := &node{telemetry: telemetry.New(ctx, config.Version, config.Logger), failed: make(chan error, 1)}
 	config.Observers = n.telemetry.Observers()
 	engine, err := delivery.Open(ctx, config)

@@ -1,0 +1,54 @@
+package cli
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"sync"
+	"time"
+)
+
+const (
+	// A process is under load after hurriedCycles collections in a row that were less than hurriedCycle apart.
+	hurriedCycle  = 500 * time.Millisecond
+	hurriedCycles = 5
+	// garbageRoom is how much garbage may then gather between two.
+	garbageRoom = 32 << 20
+)
+
+// relaxCollectorUnderLoad trades a little memory for speed, only while there is load.
+// The live heap is a few megabytes, so Go's default would collect fifty times a
+// second; a fixed GOGC that stops this would swell every idle stdio process too.
+var relaxCollectorUnderLoad = sync.OnceFunc(func() {
+	if os.Getenv("GOGC") == "" {
+		(&collector{}).awaitCycle()
+	}
+})
+
+type collector struct {
+	lastCycle time.Time
+	hurried   int
+}
+
+// awaitCycle leaves a piece of garbage, whose cleanup runs after the next collection.
+func (c *collector) awaitCycle() {
+	runtime.AddCleanup(new(*collector), func(c *collector) {
+		live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+		metrics.Read(live)
+		debug.SetGCPercent(c.percentAfter(time.Now(), live[0].Value.Uint64()))
+		c.awaitCycle()
+	}, c)
+}
+
+// percentAfter notes a collection, and returns the GOGC for the next.
+func (c *collector) percentAfter(cycle time.Time, liveBytes uint64) int {
+	if c.hurried++; cycle.Sub(c.lastCycle) >= hurriedCycle {
+		c.hurried = 0
+	}
+	if c.lastCycle = cycle; c.hurried < hurriedCycles {
+		return 100
+	}
+	const smallestHeap = 4 << 20 // the runtime's, which GOGC scales too
+	return int(max(100, 100*garbageRoom/max(liveBytes, smallestHeap)))
+}
