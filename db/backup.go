@@ -4,10 +4,11 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"warmhub-mcp/schemas"
 )
 
 // Backup writes the database as it is at one moment to a new file, while other
@@ -15,14 +16,14 @@ import (
 // target appears only once it is whole, checked and on disk.
 func Backup(ctx context.Context, location, target string) error {
 	if !IsFile(location) {
-		return errors.New("backup copies a SQLite file; back PostgreSQL up with pg_dump, and keep WARMHUB_SECRET_KEY too")
+		return schemas.Invalid("backup copies a SQLite file; back PostgreSQL up with pg_dump, and keep WARMHUB_SECRET_KEY too")
 	}
 	source, _, err := existingSQLite(ctx, location)
 	if err != nil {
-		return fmt.Errorf("back up %s: %w", location, err)
+		return cannot(ctx, "back up", location, err)
 	}
 	if err := copySQLite(ctx, source, target); err != nil {
-		return fmt.Errorf("back up to %s: %w", target, err)
+		return cannot(ctx, "back up to", target, err)
 	}
 	return nil
 }
@@ -37,7 +38,7 @@ func copySQLite(ctx context.Context, source, target string) error {
 	}
 	partial, err := os.CreateTemp(filepath.Dir(target), filepath.Base(target)+".partial-") // 0600
 	if errors.Is(err, fs.ErrNotExist) {
-		return errors.New("its folder does not exist")
+		return schemas.Invalid("its folder does not exist")
 	} else if err != nil {
 		return err
 	}
@@ -58,15 +59,15 @@ func copySQLite(ctx context.Context, source, target string) error {
 
 func refuseTarget(source, target string) error {
 	if _, err := os.Lstat(target); err == nil {
-		return errors.New("it exists, and a backup never overwrites; name a new file")
+		return schemas.Errorf(schemas.CodeAlreadyExists, "it exists, and a backup never overwrites; name a new file")
 	}
 	for _, side := range sideFiles {
 		if target == source+side || target == FileOf(source)+side {
-			return errors.New("the database itself uses that name")
+			return schemas.Errorf(schemas.CodeConflict, "the database itself uses that name")
 		}
 	}
 	if _, err := os.Lstat(target + "-wal"); err == nil {
-		return errors.New("another database's -wal file lies beside it, and would damage the copy; name a new file")
+		return schemas.Errorf(schemas.CodeConflict, "another database's -wal file lies beside it, and would damage the copy; name a new file")
 	}
 	return nil
 }
@@ -80,7 +81,7 @@ func vacuumInto(ctx context.Context, source, target string) error {
 	}
 	defer pool.Close()
 	if _, err := pool.ExecContext(ctx, "VACUUM INTO ?", target); IsDamage(err) {
-		return errors.New("the database is damaged, so no copy was made; run warmhub-mcp doctor")
+		return schemas.Errorf(schemas.CodeUnavailable, "the database is damaged, so no copy was made; run warmhub-mcp doctor")
 	} else if err != nil {
 		return err
 	}
@@ -91,7 +92,7 @@ func vacuumInto(ctx context.Context, source, target string) error {
 	defer written.close()
 	damage, err := Reader{ctx: ctx, source: written, dialect: written.dialect()}.Integrity()
 	if len(damage) > 0 {
-		return fmt.Errorf("the copy was damaged (%s) and has been removed; run warmhub-mcp doctor", damage[0])
+		return schemas.Errorf(schemas.CodeUnavailable, "the copy was damaged (%s) and has been removed; run warmhub-mcp doctor", damage[0])
 	}
 	return err
 }

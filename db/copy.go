@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"reflect"
 	"strings"
@@ -13,6 +12,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
 	sqlite3 "modernc.org/sqlite/lib"
+
+	"warmhub-mcp/schemas"
 )
 
 // TableCount is how many rows a table has.
@@ -26,26 +27,26 @@ type TableCount struct {
 // has, so none can be forgotten. progress is told of rows as they are copied.
 func CopyToPostgres(ctx context.Context, from, to string, progress func(done, total int64)) ([]TableCount, error) {
 	if !IsFile(from) {
-		return nil, errors.New("the source must be a SQLite file; pg_dump moves a database from one PostgreSQL to another")
+		return nil, schemas.Invalid("the source must be a SQLite file; pg_dump moves a database from one PostgreSQL to another")
 	}
 	if IsFile(to) {
-		return nil, errors.New("the target must be a URL like postgres://user:password@host:5432/database")
+		return nil, schemas.Invalid("the target must be a URL like postgres://user:password@host:5432/database")
 	}
 	source, err := holdSQLite(ctx, from)
 	if err != nil {
-		return nil, fmt.Errorf("open database %s: %w", from, err)
+		return nil, cannot(ctx, "open database", from, err)
 	}
 	defer source.Close()
 	tables, err := countTables(ctx, source)
 	if err != nil {
-		return nil, fmt.Errorf("read %s: %w", from, err)
+		return nil, cannot(ctx, "read", from, err)
 	}
 	c := &copier{source: source, progress: progress}
 	for _, table := range tables {
 		c.total += table.Rows
 	}
 	if err := c.copyAll(ctx, to, tables); err != nil {
-		return nil, fmt.Errorf("copy to %s: %w", Describe(to), err)
+		return nil, cannot(ctx, "copy to", to, err)
 	}
 	return tables, nil
 }
@@ -56,10 +57,7 @@ func holdSQLite(ctx context.Context, location string) (*sql.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := os.Stat(path); err != nil {
-		return nil, errors.Unwrap(err)
-	}
-	if err := prepareSQLite(ctx, path); err != nil {
+	if err := prepareSQLite(ctx, path, true); err != nil {
 		return nil, err
 	}
 	pool, err := sql.Open("sqlite", sqliteDSN(path, "rw", "locking_mode(EXCLUSIVE)"))
@@ -69,7 +67,7 @@ func holdSQLite(ctx context.Context, location string) (*sql.DB, error) {
 	pool.SetMaxOpenConns(1)
 	// An open connection holds a shared lock even while idle, so this finds every process.
 	if _, err = pool.ExecContext(ctx, "BEGIN EXCLUSIVE; COMMIT"); sqliteCode(err) == sqlite3.SQLITE_BUSY {
-		err = errors.New("it is still in use; stop every warmhub-mcp that has it open, those started by MCP hosts too")
+		err = schemas.Errorf(schemas.CodeConflict, "it is still in use; stop every warmhub-mcp that has it open, those started by MCP hosts too")
 	}
 	if err != nil {
 		return nil, errors.Join(err, pool.Close())
@@ -103,7 +101,7 @@ func (c *copier) copyAll(ctx context.Context, to string, tables []TableCount) er
 	if err != nil {
 		return err
 	}
-	if _, err := preparePostgres(ctx, config); err != nil {
+	if _, err := preparePostgres(ctx, config, false); err != nil {
 		return err
 	}
 	conn, err := pgx.ConnectConfig(ctx, config)
@@ -152,7 +150,7 @@ func (c *copier) claimTable(ctx context.Context, table TableCount) error {
 	if err := c.target.QueryRow(ctx, "SELECT EXISTS (SELECT FROM "+name+")").Scan(&occupied); err != nil || !occupied {
 		return err
 	}
-	return errors.New("the target is not empty; nothing was copied. Use a new database or schema, and start no node on it before the copy")
+	return schemas.Errorf(schemas.CodeConflict, "the target is not empty; nothing was copied. Use a new database or schema, and start no node on it before the copy")
 }
 
 func (c *copier) copyTable(ctx context.Context, table TableCount) error {

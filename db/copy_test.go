@@ -59,7 +59,7 @@ func TestCopyRefusals(t *testing.T) {
 			t.Errorf("got %v, want a refusal with %q", err, words)
 		}
 	}
-	refused(file, target, "no such file")
+	refused(file, target, "no database there yet")
 	refused(target, target, "the source must be a SQLite file")
 	refused(file, file, "the target must be a URL")
 

@@ -15,9 +15,7 @@ import (
 )
 
 // ErrOlderFormat is OpenToRead's answer to a sound database that Open would migrate.
-var ErrOlderFormat = errors.New("it has an older format, which the next start upgrades")
-
-var errNoDatabase = errors.New("there is no database there yet; check --db")
+var ErrOlderFormat = schemas.Errorf(schemas.CodeConflict, "it has an older format, which the next start without --read-only upgrades")
 
 // OpenToRead is Open for looking only: it neither creates nor migrates.
 func OpenToRead(ctx context.Context, opts Options) (*Store, error) {
@@ -27,7 +25,7 @@ func OpenToRead(ctx context.Context, opts Options) (*Store, error) {
 	}
 	backend, err := open(ctx, opts.Location)
 	if err != nil {
-		return nil, fmt.Errorf("open database %s: %w", Describe(opts.Location), err)
+		return nil, cannot(ctx, "open database", opts.Location, err)
 	}
 	return &Store{backend: backend, writer: startWriter(backend, opts)}, nil
 }
@@ -39,19 +37,13 @@ func readPostgres(ctx context.Context, location string) (backend, error) {
 	}
 	pool := stdlib.OpenDB(*config)
 	defer pool.Close()
-	var exists bool
-	if err := pool.QueryRowContext(ctx, "SELECT to_regclass($1) IS NOT NULL", versionTable).Scan(&exists); err != nil {
-		return nil, err
-	}
-	switch current, err := inspectPostgres(ctx, pool); {
+	switch current, err := inspectPostgres(ctx, pool, true); {
 	case err != nil:
 		return nil, err
-	case !exists:
-		return nil, errNoDatabase
 	case !current:
 		return nil, ErrOlderFormat
 	}
-	return connectPostgres(ctx, location)
+	return openPostgres(ctx, location, true)
 }
 
 func readSQLite(ctx context.Context, location string) (backend, error) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"path/filepath"
@@ -14,6 +13,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"warmhub-mcp/schemas"
 )
 
 // serverLike also takes in mistyped URLs and libpq's keyword form. Taken for
@@ -43,18 +44,18 @@ func Describe(location string) string {
 func parsePostgres(location string) (*pgx.ConnConfig, error) {
 	scheme, rest, _ := strings.Cut(location, "://")
 	if scheme != "postgres" && scheme != "postgresql" {
-		return nil, errors.New("give the path of a SQLite file, or a URL like postgres://user:password@host:5432/database")
+		return nil, schemas.Invalid("give the path of a SQLite file, or a URL like postgres://user:password@host:5432/database")
 	}
 	// Such a URL may parse, with part of the password taken for a host or a database and shown as one.
 	if at := strings.LastIndex(rest, "@"); at >= 0 && strings.ContainsAny(rest[:at], "@/?") {
-		return nil, errors.New("write @, / and ? inside a user, password or option as %40, %2F and %3F")
+		return nil, schemas.Invalid("write @, / and ? inside a user, password or option as %%40, %%2F and %%3F")
 	}
 	config, err := pgx.ParseConfig(location)
 	if unreadable, ok := errors.AsType[*os.PathError](err); ok {
-		return nil, unreadable // a certificate or key that the URL names
+		return nil, schemas.Invalid("%v", unreadable) // a certificate or key that the URL names
 	}
 	if err != nil {
-		return nil, errors.New("check the port and the options, and percent-encode the password; the form is postgres://user:password@host:5432/database?sslmode=require")
+		return nil, schemas.Invalid("check the port and the options, and percent-encode the password; the form is postgres://user:password@host:5432/database?sslmode=require")
 	}
 	if config.ConnectTimeout == 0 {
 		config.ConnectTimeout = 5 * time.Second
@@ -75,11 +76,14 @@ func parsePostgres(location string) (*pgx.ConnConfig, error) {
 func Scratch(ctx context.Context, location string) (scratch string, drop func() error, err error) {
 	if IsFile(location) {
 		folder, err := os.MkdirTemp(filepath.Dir(location), "warmhub-scratch-")
-		return filepath.Join(folder, "warmhub.db"), func() error { return os.RemoveAll(folder) }, err
+		if err != nil {
+			return "", nil, cannot(ctx, "make a scratch folder beside", location, err)
+		}
+		return filepath.Join(folder, "warmhub.db"), func() error { return os.RemoveAll(folder) }, nil
 	}
 	schema := "warmhub_scratch_" + strings.ToLower(rand.Text()[:12])
 	if err := execOnce(ctx, location, "CREATE SCHEMA "+schema); err != nil {
-		return "", nil, fmt.Errorf("make a scratch schema in %s: %w", Describe(location), err)
+		return "", nil, cannot(ctx, "make a scratch schema in", location, err)
 	}
 	separator := "?"
 	if strings.Contains(location, "?") {

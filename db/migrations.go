@@ -8,6 +8,8 @@ import (
 	"io/fs"
 
 	"github.com/pressly/goose/v3"
+
+	"warmhub-mcp/schemas"
 )
 
 // A released migration is never edited; a change of format is a new file.
@@ -45,7 +47,7 @@ func isCurrent(ctx context.Context, pool *sql.DB, folder string) (bool, error) {
 		return false, fmt.Errorf("read its format: %w", err)
 	}
 	if version > len(known) {
-		return false, fmt.Errorf("it has format %d, from a newer warmhub-mcp; this one reads up to format %d, so upgrade it", version, len(known))
+		return false, schemas.Errorf(schemas.CodeConflict, "it has format %d, from a newer warmhub-mcp; this one reads up to format %d, so upgrade it", version, len(known))
 	}
 	return version == len(known), nil
 }

@@ -113,6 +113,8 @@ func (b *postgresBackend) close() error {
 // lostError is a failure to connect, or one that took the connection with it.
 type lostError struct{ error }
 
+func (e lostError) Error() string { return causeOf(e.error) }
+
 func (e lostError) Unwrap() error { return e.error }
 
 func lostUnless(otherCause bool, err error) error {
@@ -135,8 +137,10 @@ func sqlState(err error) string {
 }
 
 const (
-	lockNotAvailable    = "55P03"
-	readOnlyTransaction = "25006"
+	lockNotAvailable      = "55P03"
+	readOnlyTransaction   = "25006"
+	noSuchDatabase        = "3D000"
+	insufficientPrivilege = "42501"
 )
 
 func (*postgresBackend) classify(err error) trouble {

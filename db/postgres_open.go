@@ -3,7 +3,6 @@ package db
 import (
 	"context"
 	"database/sql"
-	"errors"
 	"fmt"
 	"hash/fnv"
 	"math/rand/v2"
@@ -13,6 +12,8 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
+
+	"warmhub-mcp/schemas"
 )
 
 const (
@@ -31,26 +32,18 @@ const (
 	readerSettings = everyConnection + byIndex + "SET plan_cache_mode = force_custom_plan; SET max_parallel_workers_per_gather = 0"
 )
 
-func openPostgres(ctx context.Context, location string) (*postgresBackend, error) {
-	backend, err := connectPostgres(ctx, location)
-	if err != nil {
-		return nil, fmt.Errorf("open database %s: %w", Describe(location), err)
-	}
-	return backend, nil
-}
-
-func connectPostgres(ctx context.Context, location string) (*postgresBackend, error) {
+func openPostgres(ctx context.Context, location string, mustExist bool) (*postgresBackend, error) {
 	config, err := parsePostgres(location)
 	if err != nil {
 		return nil, err
 	}
-	schema, err := preparePostgres(ctx, config)
+	schema, err := preparePostgres(ctx, config, mustExist)
 	if err != nil {
 		return nil, err
 	}
 	poolConfig, err := pgxpool.ParseConfig(location)
 	if err != nil {
-		return nil, errors.New("the URL has a pool option that cannot be read")
+		return nil, schemas.Invalid("the URL has a pool option that cannot be read")
 	}
 	poolConfig.ConnConfig, poolConfig.MaxConns, poolConfig.PingTimeout = config, maxReaders, config.ConnectTimeout
 	poolConfig.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
@@ -74,7 +67,7 @@ func lockKey(schema, name string) int64 {
 }
 
 // preparePostgres brings the connection's schema to the current format, and returns its name.
-func preparePostgres(ctx context.Context, config *pgx.ConnConfig) (schema string, err error) {
+func preparePostgres(ctx context.Context, config *pgx.ConnConfig, mustExist bool) (schema string, err error) {
 	pool := stdlib.OpenDB(*config)
 	defer pool.Close() // which also gives up the lock
 	pool.SetMaxOpenConns(1)
@@ -87,26 +80,26 @@ func preparePostgres(ctx context.Context, config *pgx.ConnConfig) (schema string
 	case err != nil:
 		return "", err
 	case schema == "":
-		return "", errors.New("search_path names no schema that exists and that this user may use; create it first")
+		return "", schemas.Errorf(schemas.CodeNotFound, "search_path names no schema that exists and that this user may use; create it first")
 	case encoding != "UTF8":
-		return "", fmt.Errorf("its encoding is %s; create the database with ENCODING 'UTF8'", encoding)
+		return "", schemas.Invalid("its encoding is %s; create the database with ENCODING 'UTF8'", encoding)
 	case version < 14_00_00:
-		return "", errors.New("it needs PostgreSQL 14 or later")
+		return "", schemas.Invalid("it needs PostgreSQL 14 or later")
 	}
-	if current, err := inspectPostgres(ctx, pool); err != nil || current {
+	if current, err := inspectPostgres(ctx, pool, mustExist); err != nil || current {
 		return schema, err
 	}
 	if _, err := pool.ExecContext(ctx, everyConnection+fmt.Sprintf("SELECT pg_advisory_lock(%d)", lockKey(schema, "the migration"))); err != nil {
 		return "", err
 	}
-	if current, err := inspectPostgres(ctx, pool); err != nil || current {
+	if current, err := inspectPostgres(ctx, pool, mustExist); err != nil || current {
 		return schema, err
 	}
 	return schema, migrate(ctx, pool, goose.DialectPostgres, "postgres")
 }
 
 // inspectPostgres reports whether the schema is ready for use, without changing it.
-func inspectPostgres(ctx context.Context, pool *sql.DB) (current bool, err error) {
+func inspectPostgres(ctx context.Context, pool *sql.DB, mustExist bool) (current bool, err error) {
 	var tables []string
 	err = pool.QueryRowContext(ctx, `SELECT coalesce(json_agg(relname ORDER BY relname), '[]') FROM pg_class c
 		WHERE relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema()) AND relkind IN ('r', 'p')
@@ -117,7 +110,10 @@ func inspectPostgres(ctx context.Context, pool *sql.DB) (current bool, err error
 	case slices.Contains(tables, versionTable) && slices.Contains(tables, commitsTable):
 		return isCurrent(ctx, pool, "postgres")
 	case len(tables) == 0 || slices.Equal(tables, []string{versionTable}): // new, or its first migration is under way
+		if mustExist {
+			return false, errNoDatabase
+		}
 		return false, nil
 	}
-	return false, fmt.Errorf("it holds another program's tables, such as %q; use an empty database, or name an empty schema with ?search_path=", tables[0])
+	return false, schemas.Invalid("it holds another program's tables, such as %q; use an empty database, or name an empty schema with ?search_path=", tables[0])
 }

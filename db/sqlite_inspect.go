@@ -13,6 +13,8 @@ import (
 	"strings"
 
 	sqlite3 "modernc.org/sqlite/lib"
+
+	"warmhub-mcp/schemas"
 )
 
 // fileState is how much work a file of ours needs before it can be used.
@@ -26,9 +28,9 @@ const (
 )
 
 var (
-	errNotSQLite = errors.New("it is not a SQLite database, or its header is damaged; check --db, or restore a backup")
-	errForeign   = errors.New("it is another program's SQLite database; check --db")
-	errDamaged   = errors.New("the file is damaged; restore a backup, or move it aside to start afresh")
+	errNotSQLite = schemas.Invalid("it is not a SQLite database, or its header is damaged; check --db, or restore a backup")
+	errForeign   = schemas.Invalid("it is another program's SQLite database; check --db")
+	errDamaged   = schemas.Errorf(schemas.CodeUnavailable, "the file is damaged; restore a backup, or move it aside to start afresh")
 )
 
 // inspectSQLite refuses a file that is not ours to use, without changing it.
@@ -40,9 +42,9 @@ func inspectSQLite(ctx context.Context, path string) (fileState, error) {
 	case err != nil:
 		return 0, err
 	case info.IsDir():
-		return 0, errors.New("it is a folder; name a file in it, such as warmhub.db")
+		return 0, schemas.Invalid("it is a folder; name a file in it, such as warmhub.db")
 	case !info.Mode().IsRegular():
-		return 0, errors.New("it is not an ordinary file; check --db")
+		return 0, schemas.Invalid("it is not an ordinary file; check --db")
 	case info.Size() == 0:
 		return fileAbsent, refuseOrphanedWAL(path)
 	}

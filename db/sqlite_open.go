@@ -34,19 +34,15 @@ func sqliteDSN(path, mode string, pragmas ...string) string {
 	return (&url.URL{Scheme: "file", Path: path, RawQuery: query.Encode()}).String()
 }
 
-func openSQLite(ctx context.Context, location string) (*sqliteBackend, error) {
+func openSQLite(ctx context.Context, location string, mustExist bool) (*sqliteBackend, error) {
 	path, err := filepath.Abs(location)
 	if err == nil {
-		err = prepareSQLite(ctx, path)
+		err = prepareSQLite(ctx, path, mustExist)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("open database %s: %w", location, err)
+		return nil, err
 	}
-	backend, err := connectSQLite(path, "rw")
-	if err != nil {
-		return nil, fmt.Errorf("open database %s: %w", location, err)
-	}
-	return backend, nil
+	return connectSQLite(path, "rw")
 }
 
 func connectSQLite(path, mode string) (*sqliteBackend, error) {
@@ -72,9 +68,12 @@ func connectSQLite(path, mode string) (*sqliteBackend, error) {
 
 // prepareSQLite brings the file to the current format. Only a file that needs
 // work is locked, so an ordinary start waits for nobody.
-func prepareSQLite(ctx context.Context, path string) error {
-	if state, err := inspectSQLite(ctx, path); err != nil || state == fileReady {
+func prepareSQLite(ctx context.Context, path string, mustExist bool) error {
+	switch state, err := inspectSQLite(ctx, path); {
+	case err != nil || state == fileReady:
 		return err
+	case state == fileAbsent && mustExist:
+		return errNoDatabase
 	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err

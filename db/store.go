@@ -11,8 +11,10 @@ import (
 // Options say which database to open.
 type Options struct {
 	Location string
-	Now      func() time.Time
-	Logger   *slog.Logger
+	// MustExist refuses a missing or empty file or schema, where Open would make a database.
+	MustExist bool
+	Now       func() time.Time
+	Logger    *slog.Logger
 }
 
 // Store is an open database: a pool of readers and one writer.
@@ -24,18 +26,18 @@ type Store struct {
 // Open opens the database, creating or migrating it when needed. One that is
 // damaged, is not ours or is newer than this program is refused untouched.
 func Open(ctx context.Context, opts Options) (*Store, error) {
-	backend, err := openBackend(ctx, opts.Location)
+	backend, err := openBackend(ctx, opts)
 	if err != nil {
-		return nil, err
+		return nil, cannot(ctx, "open database", opts.Location, err)
 	}
 	return &Store{backend: backend, writer: startWriter(backend, opts)}, nil
 }
 
-func openBackend(ctx context.Context, location string) (backend, error) {
-	if IsFile(location) {
-		return openSQLite(ctx, location)
+func openBackend(ctx context.Context, opts Options) (backend, error) {
+	if IsFile(opts.Location) {
+		return openSQLite(ctx, opts.Location, opts.MustExist)
 	}
-	return openPostgres(ctx, location)
+	return openPostgres(ctx, opts.Location, opts.MustExist)
 }
 
 // ClockOffset is how far the database's clock is ahead of Options.Now. Every

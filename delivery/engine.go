@@ -23,6 +23,8 @@ const DefaultRetention = 30 * 24 * time.Hour
 // Config is how a process starts its engine. Only DB is required.
 type Config struct {
 	DB string
+	// MustExist refuses a missing or empty database, where Open would make one.
+	MustExist bool
 	// SecretKey is 32 bytes in base64. Without it, a file beside the database is used.
 	SecretKey string
 	// AdoptKey makes this process's key the database's, for when the old one is
@@ -90,7 +92,7 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	store, err := db.Open(ctx, db.Options{Location: config.DB, Now: config.Clock.Now, Logger: config.Logger})
+	store, err := db.Open(ctx, db.Options{Location: config.DB, MustExist: config.MustExist, Now: config.Clock.Now, Logger: config.Logger})
 	if err != nil {
 		return nil, err
 	}

@@ -25,6 +25,7 @@ import (
 const (
 	keyVariable = "WARMHUB_SECRET_KEY"
 	keyBytes    = 32
+	makeKey     = "openssl rand -base64 32"
 	lostKeyHint = "If it is lost for good, run `warmhub-mcp credential reset-key` and set each credential again."
 )
 
@@ -93,7 +94,10 @@ func (e *Engine) openVault(ctx context.Context, key []byte) (*vault, error) {
 			v, err = e.matchKey(tx.Reader, key, check)
 			return err
 		}
-		if v, err = e.findKey(key, true); v == nil || err != nil {
+		if v, err = e.findKey(key, true); v == nil && err == nil && e.config.AdoptKey {
+			return schemas.Invalid("%s must hold the new key", keyVariable).WithHint("Make one with: %s", makeKey)
+		}
+		if v == nil || err != nil {
 			return err
 		}
 		return tx.SaveSetting(db.SettingKeyCheck, v.check)

@@ -25,9 +25,6 @@ The secret key is not in the copy, and its credentials cannot be read without it
 			if args[0] == "" || args[0] == "-" {
 				return schemas.Invalid("backup needs the name of a new file; it cannot write to stdout")
 			}
-			if err := requireDatabase(config.DB); err != nil {
-				return err
-			}
 			backup, err := delivery.Backup(cmd.Context(), config, args[0])
 			if err != nil {
 				return err

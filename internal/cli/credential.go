@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"warmhub-mcp/db"
 	"warmhub-mcp/internal/cli/display"
 	"warmhub-mcp/internal/cli/input"
 	"warmhub-mcp/schemas"
@@ -191,8 +190,6 @@ and can be replayed once each set has its values again.`,
 				return errReadOnly
 			case !confirm:
 				return schemas.Invalid("credentials stored under another key would have to be set again").WithHint("If that key is lost for good, add --confirm.")
-			case config.SecretKey == "" && !db.IsFile(config.DB):
-				return schemas.Invalid("WARMHUB_SECRET_KEY must hold the new key").WithHint("Make one with: openssl rand -base64 32")
 			}
 			config.AdoptKey = true
 			if _, err := a.openEngineWith(cmd.Context(), config, mustExist); err != nil {

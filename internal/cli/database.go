@@ -2,15 +2,12 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
 	"strings"
 
-	"warmhub-mcp/db"
 	"warmhub-mcp/delivery"
 	"warmhub-mcp/schemas"
 )
@@ -53,24 +50,12 @@ func (a *app) openEngine(ctx context.Context, create bool) (*delivery.Engine, er
 }
 
 func (a *app) openEngineWith(ctx context.Context, config delivery.Config, create bool) (*delivery.Engine, error) {
-	if !create {
-		if err := requireDatabase(config.DB); err != nil {
-			return nil, err
-		}
-	}
+	config.MustExist = !create
 	engine, err := delivery.Open(ctx, config)
 	if err == nil {
 		a.atExit(engine.Close)
 	}
 	return engine, err
-}
-
-func requireDatabase(location string) error {
-	if _, err := os.Stat(location); db.IsFile(location) && errors.Is(err, fs.ErrNotExist) {
-		return schemas.Errorf(schemas.CodeNotFound, "there is no database at %s", location).
-			WithHint("Name yours with --db, or a server with --url. serve, stdio and sub create make a new one.")
-	}
-	return nil
 }
 
 // locateDatabase expands ~ itself, because MCP hosts start us without a shell.

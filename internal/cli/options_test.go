@@ -38,7 +38,7 @@ func TestMistakesExitWith2AndSayWhatToDo(t *testing.T) {
 		s.exits(exitInvalid, strings.Fields(line)...).says(want)
 	}
 	for _, line := range []string{"overview", "token list", "run list --repo a/b", "sub pause a --repo a/b"} {
-		s.exits(exitNotFound, strings.Fields(line)...).says("there is no database at " + db)
+		s.exits(exitNotFound, strings.Fields(line)...).says(db + ": there is no database there yet")
 	}
 	if left, _ := os.ReadDir(filepath.Dir(db)); len(left) > 0 {
 		t.Errorf("commands that did nothing left %v", left)

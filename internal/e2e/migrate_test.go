@@ -30,9 +30,9 @@ func TestMovingToPostgresFromTheCommandLine(t *testing.T) {
 
 	run(0, "to the line in "+file+".key", "migrate", "--db", file, "--to", server)
 
-	run(1, "the target is not empty", "migrate", "--db", file, "--to", server)
+	run(4, "the target is not empty", "migrate", "--db", file, "--to", server)
 	run(1, "WARMHUB_SECRET_KEY", "doctor", "--db", server)
 	key, _ = os.ReadFile(file + ".key") // without it the next step fails
 	run(0, "opens every credential set (1)", "doctor", "--db", server)
-	run(1, "pg_dump", "backup", filepath.Join(t.TempDir(), "copy.db"), "--db", server)
+	run(2, "pg_dump", "backup", filepath.Join(t.TempDir(), "copy.db"), "--db", server)
 }
