@@ -144,14 +144,20 @@ func TestCredentialsOnPostgresNeedTheKeyVariable(t *testing.T) {
 	keyless := testkit.NewRig(t, at(testkit.NewPostgres(t)), noKey)
 	args := schemas.SetCredentialsArgs{Repo: testkit.Repo, Name: "set", GenerateSigningSecret: true}
 
-	if refusal := testkit.Refused(keyless, schemas.CodeUnavailable, keyless.SetCredentials, args); !strings.Contains(refusal.Hint, "WARMHUB_SECRET_KEY") {
+	if refusal := testkit.Refused(keyless, schemas.CodeUnavailable, keyless.SetCredentials, args); !strings.Contains(refusal.Hint, "Make a key") {
 		t.Errorf("hint = %q", refusal.Hint)
 	}
 
 	keyed := keyless.Idle(func(config *delivery.Config) { config.SecretKey = testkit.SecretKey })
 	testkit.Call(keyed, keyed.SetCredentials, args)
-	if _, err := delivery.Open(t.Context(), keyless.Config); err == nil || !strings.Contains(schemas.AsError(err).Hint, "WARMHUB_SECRET_KEY") {
-		t.Errorf("a node without the key started on a database with credentials: %v", err)
+	_, err := delivery.Open(t.Context(), keyless.Config)
+	if err == nil {
+		t.Fatal("a node without the key started on a database with credentials")
+	}
+	for _, refusal := range []*schemas.Error{schemas.AsError(err), testkit.Refused(keyless, schemas.CodeUnavailable, keyless.SetCredentials, args)} {
+		if !strings.Contains(refusal.Hint, "WARMHUB_SECRET_KEY to the key that the other nodes use") || strings.Contains(refusal.Hint, "openssl") {
+			t.Errorf("once the database has a key, hint = %q", refusal.Hint)
+		}
 	}
 }
 

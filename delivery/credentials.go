@@ -87,7 +87,7 @@ func (e *Engine) setCredentials(tx *db.Tx, caller auth.Caller, args schemas.SetC
 	}
 	if e.vault == nil || e.vault.check != settings[db.SettingKeyCheck] {
 		return view, schemas.Errorf(schemas.CodeUnavailable, "credentials need the database's secret key, and this process does not have it").
-			WithHint("%s Then start it again. %s", e.whereKeyBelongs(), lostKeyHint)
+			WithHint("%s", e.howToGetKey(settings[db.SettingKeyCheck]))
 	}
 	repo, err := tx.EnsureRepo(args.Repo)
 	if err != nil {

@@ -57,7 +57,8 @@ func decodeKey(source, text string) ([]byte, error) {
 	}
 	key, err := base64.StdEncoding.DecodeString(text)
 	if err != nil || len(key) != keyBytes {
-		return nil, schemas.Invalid("%s is not %d bytes in base64", source, keyBytes).WithHint("Make one with: openssl rand -base64 32")
+		return nil, schemas.Invalid("%s is not %d bytes in base64", source, keyBytes).
+			WithHint("If the database has a key, give that one, whole. Otherwise make one with: %s", makeKey)
 	}
 	return key, nil
 }
@@ -122,11 +123,20 @@ func (e *Engine) matchKey(r db.Reader, key []byte, check string) (*vault, error)
 	return nil, err
 }
 
+// whereKeyBelongs is for a database that has a key, where a new one would be refused.
 func (e *Engine) whereKeyBelongs() string {
 	if db.IsFile(e.config.DB) {
 		return fmt.Sprintf("The database's key belongs in %s or, when that is unset, in %s.", keyVariable, KeyFile(e.config.DB))
 	}
-	return "Give every node the same " + keyVariable + " (make one with: openssl rand -base64 32)."
+	return "Set " + keyVariable + " to the key that the other nodes use; after migrate, that is the line in the SQLite file's .key file."
+}
+
+// howToGetKey is for a process that runs without the key. check is the database's, if it has one.
+func (e *Engine) howToGetKey(check string) string {
+	if check == "" {
+		return "Make a key with `" + makeKey + "`, and start every node with it in " + keyVariable + "."
+	}
+	return e.whereKeyBelongs() + " Then start it again. " + lostKeyHint
 }
 
 // findKey falls back on the key file, and makes that file if asked to.
