@@ -40,7 +40,9 @@ type Config struct {
 	// or a command run with the default would undo a server's longer one.
 	Retention time.Duration
 
-	ReadOnly  bool
+	// ReadOnly records nothing, the settings above included, and neither makes nor upgrades a database.
+	ReadOnly bool
+
 	Version   string
 	Logger    *slog.Logger
 	Observers []Observer
@@ -92,7 +94,11 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	store, err := db.Open(ctx, db.Options{Location: config.DB, MustExist: config.MustExist, Now: config.Clock.Now, Logger: config.Logger})
+	open := db.Open
+	if config.ReadOnly {
+		open = db.OpenToRead
+	}
+	store, err := open(ctx, db.Options{Location: config.DB, MustExist: config.MustExist, Now: config.Clock.Now, Logger: config.Logger})
 	if err != nil {
 		return nil, err
 	}
@@ -100,10 +106,11 @@ func Open(ctx context.Context, config Config) (*Engine, error) {
 	e.running, e.stop = context.WithCancel(context.Background())
 	if e.vault, err = e.openVault(ctx, key); err == nil {
 		e.catalog = newCatalog(e.vault, e.log)
-		err = e.remember(ctx, given)
 	}
-	if err == nil {
-		err = e.rememberRetention(ctx)
+	if err == nil && !config.ReadOnly {
+		if err = e.remember(ctx, given); err == nil {
+			err = e.rememberRetention(ctx)
+		}
 	}
 	if err != nil {
 		return nil, errors.Join(err, e.Close())

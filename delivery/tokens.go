@@ -85,9 +85,9 @@ func (e *Engine) CreateToken(ctx context.Context, args schemas.CreateTokenArgs) 
 	})
 }
 
-// FirstToken makes an admin token if the database has never had one, and otherwise returns "".
+// FirstToken makes an admin token if the database has never had one, and otherwise, or when read-only, returns "".
 func (e *Engine) FirstToken(ctx context.Context) (string, error) {
-	if existing, err := e.ListTokens(ctx); len(existing) > 0 || err != nil {
+	if existing, err := e.ListTokens(ctx); len(existing) > 0 || err != nil || e.config.ReadOnly {
 		return "", err
 	}
 	token := schemas.Token{Name: "first-admin", Scopes: []schemas.Scope{schemas.ScopeAdmin}, CreatedAt: e.now()}

@@ -84,6 +84,9 @@ func (e *Engine) openVault(ctx context.Context, key []byte) (*vault, error) {
 	if check := settings[db.SettingKeyCheck]; check != "" && !e.config.AdoptKey {
 		return e.matchKey(e.store.Read(ctx), key, check)
 	}
+	if e.config.ReadOnly {
+		return e.findKey(key, false)
+	}
 	var v *vault
 	// Inside a write, so that processes that start together agree on one key.
 	err = e.store.Write(ctx, db.Global, func(tx *db.Tx) error {

@@ -37,14 +37,3 @@ The secret key is not in the copy, and its credentials cannot be read without it
 		},
 	}
 }
-
-// configToLookWith is for commands that change nothing. It refuses the flags that
-// other commands record in the database; as variables they are meant for those.
-func (a *app) configToLookWith(cmd *cobra.Command) (delivery.Config, error) {
-	for _, name := range []string{"allow-network", "ca-file", "proxy", "public-url", "retention"} {
-		if flag := cmd.Flag(name); flag.Changed && flag.Annotations[fromVariable] == nil {
-			return delivery.Config{}, schemas.Invalid("%s changes nothing, so it cannot record --%s", cmd.Name(), name).WithHint("Give it to serve or stdio.")
-		}
-	}
-	return a.engineConfig()
-}

@@ -105,7 +105,7 @@ func (a *app) connect(ctx context.Context, repo *schemas.Repo, create bool) (err
 		}
 	}
 	if a.server == nil && a.engine == nil {
-		a.engine, err = a.openEngine(ctx, create && !a.readOnly)
+		a.engine, err = a.openEngine(ctx, create)
 	}
 	return err
 }

@@ -8,6 +8,8 @@ import (
 	"runtime"
 	"strings"
 
+	"github.com/spf13/cobra"
+
 	"warmhub-mcp/delivery"
 	"warmhub-mcp/schemas"
 )
@@ -18,6 +20,11 @@ func (a *app) engineConfig() (delivery.Config, error) {
 	if a.url != "" && (!a.urlIsAmbient || a.db == "") {
 		return delivery.Config{}, schemas.Invalid("this command works on a database, not through --url or WARMHUB_URL").
 			WithHint("Run it where the server runs, and name the database with --db.")
+	}
+	if a.readOnly {
+		if err := a.refuseRecording("--read-only"); err != nil {
+			return delivery.Config{}, err
+		}
 	}
 	location, err := locateDatabase(a.db)
 	config := delivery.Config{
@@ -32,6 +39,23 @@ func (a *app) engineConfig() (delivery.Config, error) {
 		}
 	}
 	return config, err
+}
+
+// configToLookWith is for commands that change nothing.
+func (a *app) configToLookWith(cmd *cobra.Command) (delivery.Config, error) {
+	if err := a.refuseRecording(cmd.Name()); err != nil {
+		return delivery.Config{}, err
+	}
+	return a.engineConfig()
+}
+
+// refuseRecording refuses a typed flag that would have no effect. As a variable
+// it is meant for other commands, and is passed over.
+func (a *app) refuseRecording(who string) error {
+	if a.recordedFlag == "" {
+		return nil
+	}
+	return schemas.Invalid("%s changes nothing, so it cannot record --%s", who, a.recordedFlag).WithHint("Give it to a serve or stdio that delivers.")
 }
 
 // Whether a command may make a database that does not exist yet.

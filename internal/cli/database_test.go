@@ -33,7 +33,7 @@ func wantAlone(t *testing.T, path string, size int64) {
 
 func (s shell) makesNoDatabase() {
 	s.t.Helper()
-	for _, line := range []string{"overview", "run list --repo a/b", "token list", "credential reset-key --confirm"} {
+	for _, line := range []string{"overview", "run list --repo a/b", "token list", "credential reset-key --confirm", "stdio --read-only", "publish a {} --repo a/b --read-only"} {
 		s.exits(exitNotFound, strings.Fields(line)...).says("no database there yet")
 	}
 	s.exits(exitError, "doctor").says("no database there yet")
@@ -106,4 +106,34 @@ func TestTroubleWithPostgresHasItsExitCodeAndOneCause(t *testing.T) {
 	user.exits(exitOK)
 	file.ok("migrate", "--to", server)
 	file.exits(exitConflict, "migrate", "--to", server).says("not empty")
+}
+
+func TestAReadOnlyProcessRecordsNothing(t *testing.T) {
+	s := on(t, testkit.NewDB(t))
+	for flag, value := range map[string]string{"retention": "1h", "allow-network": "127.0.0.0/24", "public-url": "https://hooks.example.com"} {
+		s.exits(exitInvalid, "stdio", "--read-only", "--"+flag, value).says("cannot record --" + flag)
+		s.exits(exitInvalid, "overview", "--read-only", "--"+flag, value).says("cannot record --" + flag)
+		t.Setenv(variableOf(flag), value)
+	}
+
+	s.ok("stdio", "--read-only", "--listen", "0").omits("whm_")
+
+	s.ok("doctor").says("no secret key yet", "retention 30d", "allowed networks none", "public URL http://127.0.0.1:8787")
+	s.ok("token", "list", "--read-only").says("No tokens")
+	if _, err := os.Stat(s.db + ".key"); err == nil {
+		t.Error("it made a key file")
+	}
+}
+
+func TestAReadOnlyServerSeesWhatOthersWrite(t *testing.T) {
+	t.Parallel()
+	writer := localShell(t)
+	token := strings.TrimSpace(writer.ok("token", "create", "--name", "reader").stdout.String())
+	address := on(t, writer.db).start("serve", "--read-only", "--listen", "0").stderr.Await(t, testkit.Listening.String())
+	writer.subscribe(testkit.Statuses(400))
+	follower := shell{t: t}.start("notifications", "--follow", "--url", address, "--token", token, "--repo", "acme/shop")
+
+	writer.exits(exitNotDelivered, "publish", "order.paid", "{}", "--wait")
+
+	follower.stdout.Await(t, "run_failed")
 }

@@ -26,6 +26,8 @@ type options struct {
 	repo schemas.Repo
 	// localFlag names a flag on the command line that only the local database can honour.
 	localFlag string
+	// recordedFlag names a flag on the command line that the database would remember.
+	recordedFlag string
 	// urlIsAmbient is true when the URL comes from the environment.
 	urlIsAmbient bool
 }
@@ -87,10 +89,13 @@ func (a *app) configure(cmd *cobra.Command) (err error) {
 	if a.urlIsAmbient = !typed("url"); a.urlIsAmbient && typed("db") {
 		a.url = "" // a flag beats a variable
 	}
-	for _, name := range []string{"db", "allow-network", "ca-file", "proxy", "public-url", "retention"} {
+	for _, name := range []string{"allow-network", "ca-file", "proxy", "public-url", "retention"} {
 		if typed(name) {
-			a.localFlag = name
+			a.localFlag, a.recordedFlag = name, name
 		}
+	}
+	if typed("db") {
+		a.localFlag = "db"
 	}
 	if a.readOnly { // even from the environment: a server would not honour it
 		a.localFlag = "read-only"

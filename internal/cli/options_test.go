@@ -58,7 +58,7 @@ func TestTokensLimitWhatACommandMayDo(t *testing.T) {
 	remote.exits(exitInvalid, "token", "list").says("not through --url")
 	remote.exits(exitInvalid, "overview", "--db", local.db).says("--db applies to the local database")
 	local.exits(exitDenied, "token", "revoke", "reader", "--read-only")
-	local.exits(exitDenied, "sub", "pause", "orders", "--read-only")
+	on(t, local.db).exits(exitDenied, "sub", "pause", "orders", "--repo", "acme/shop", "--read-only")
 	local.ok("token", "revoke", "reader")
 	testkit.Eventually(t, "the token is refused", func() bool { return remote.start("overview", "--token", token).exitCode() == exitDenied })
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
@@ -195,7 +196,11 @@ func TestHandlerCallsBackAtCallbackURL(t *testing.T) {
 
 func TestReadOnlyServerRefusesWrites(t *testing.T) {
 	t.Parallel()
-	s := serve(t, Options{}, func(c *delivery.Config) { c.ReadOnly = true })
+	writer := serve(t, Options{})
+	server := httptest.NewServer(New(writer.Idle(func(c *delivery.Config) { c.ReadOnly = true }).Engine, Options{}))
+	defer server.Close()
+	s := writer
+	s.Server = server
 	s.post(myRepo+"/events", smallEvent).refused(http.StatusForbidden, schemas.CodeForbidden, "read-only")
 }
 
