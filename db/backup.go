@@ -85,6 +85,9 @@ func vacuumInto(ctx context.Context, source, target string) error {
 	} else if err != nil {
 		return err
 	}
+	if err := disownWorkers(ctx, target); err != nil {
+		return err
+	}
 	written, err := connectSQLite(target, "ro")
 	if err != nil {
 		return err
@@ -95,6 +98,17 @@ func vacuumInto(ctx context.Context, source, target string) error {
 		return schemas.Errorf(schemas.CodeUnavailable, "the copy was damaged (%s) and has been removed; run warmhub-mcp doctor", damage[0])
 	}
 	return err
+}
+
+// disownWorkers marks the original's processes as not serving the copy. Their
+// rows stay, so that the first process on the copy releases the runs they held.
+func disownWorkers(ctx context.Context, path string) error {
+	pool, err := sql.Open("sqlite", sqliteDSN(path, "rw", "journal_mode(OFF)")) // a copy that fails is thrown away
+	if err != nil {
+		return err
+	}
+	_, err = pool.ExecContext(ctx, "UPDATE workers SET pid = ?", NoProcess)
+	return errors.Join(err, pool.Close())
 }
 
 // SyncFolder makes a new file's name last through a power cut.

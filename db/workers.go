@@ -12,6 +12,9 @@ type Worker struct {
 	Beats int64
 }
 
+// NoProcess is the PID of every worker in a backup.
+const NoProcess = 0
+
 const workerColumns = "id, host, pid, pid_space, listen_url, started_at, seen_at, beats"
 
 func workerFields(w *Worker) []any {

@@ -18,12 +18,13 @@ func Backup(ctx context.Context, config Config, file string) (none schemas.Backu
 	if err != nil {
 		return none, err
 	}
-	key := KeyFile(config.DB)
-	if _, err := os.Stat(key); err != nil || config.SecretKey != "" {
+	backup, key := schemas.Backup{File: file, SizeBytes: info.Size()}, KeyFile(config.DB)
+	if config.SecretKey != "" {
 		key = "the value of " + keyVariable
+	} else if _, err := os.Stat(key); err != nil {
+		backup.Warnings = []string{"no secret key was found: " + keyVariable + " is unset, and there is no " + key}
+		key = "the " + keyVariable + " that this database is run with"
 	}
-	return schemas.Backup{
-		File: file, SizeBytes: info.Size(),
-		Hint: "The secret key is not in the backup, and its credentials cannot be read without it. Keep " + key + " too, in another place.",
-	}, nil
+	backup.Hint = "The secret key is not in the backup, and its credentials cannot be read without it. Keep " + key + " too, in another place."
+	return backup, nil
 }

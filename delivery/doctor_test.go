@@ -127,7 +127,7 @@ func TestBackupOfABusyDatabaseIsWholeAndDelivers(t *testing.T) {
 	for len(result) == 0 {
 		rig.EmitRun()
 	}
-	if err := <-result; err != nil || backup.SizeBytes == 0 || !strings.Contains(backup.Hint, "WARMHUB_SECRET_KEY") {
+	if err := <-result; err != nil || backup.SizeBytes == 0 || !strings.Contains(strings.Join(backup.Warnings, ""), "no secret key was found") {
 		t.Fatalf("backup = %+v, %v", backup, err)
 	}
 
@@ -157,4 +157,22 @@ func TestBackupOverwritesNothing(t *testing.T) {
 	if left, _ := filepath.Glob(filepath.Join(folder, "*partial*")); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
+}
+
+func TestABackupHasNoProcessAndFreesTheRunsThatWereBeingSent(t *testing.T) {
+	t.Parallel()
+	testkit.SQLiteOnly(t)
+	rig, receiver := testkit.NewRig(t), testkit.NewReceiver(t, testkit.Held(nil))
+	rig.Subscribe("hook", receiver.URL, schemas.Settings{Retry: &schemas.Retry{Timeout: "2m"}})
+	runID, config := rig.EmitRun(), rig.Config
+	receiver.Await(1)
+	config.DB = filepath.Join(t.TempDir(), "copy.db")
+
+	backup, err := delivery.Backup(t.Context(), rig.Config, config.DB)
+
+	if got := complaints(t, config); err != nil || len(backup.Warnings) > 0 || got != "delivering warning: no process is delivering\n" {
+		t.Fatalf("backup = %+v, %v; doctor:\n%s", backup, err, got)
+	}
+	receiver.AnswerWith(testkit.Statuses(200))
+	rig.Another(func(c *delivery.Config) { c.DB, c.Heartbeat = config.DB, time.Hour }).AwaitRun(runID, schemas.StatusSucceeded)
 }

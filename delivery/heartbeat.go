@@ -67,7 +67,7 @@ func (d *dispatcher) beat(tx *db.Tx, heard map[int64]silence) (map[int64]silence
 		if earlier, known := heard[w.ID]; known && earlier.beats == w.Beats {
 			quiet.missed = earlier.missed + 1
 		}
-		if quiet.missed < leaseBeats && !process.Gone(w.PIDSpace, w.PID) {
+		if quiet.missed < leaseBeats && !gone(w) {
 			next[w.ID] = quiet
 			continue
 		}
@@ -78,6 +78,9 @@ func (d *dispatcher) beat(tx *db.Tx, heard map[int64]silence) (map[int64]silence
 	}
 	return next, tx.Beat(d.worker)
 }
+
+// gone reports whether a worker is known to be absent, without waiting out its lease.
+func gone(w db.Worker) bool { return w.PID == db.NoProcess || process.Gone(w.PIDSpace, w.PID) }
 
 // release removes a worker and records its open requests as lost.
 func (d *dispatcher) release(tx *db.Tx, workerID int64) error {
@@ -111,7 +114,7 @@ func (e *Engine) Workers(ctx context.Context) ([]schemas.Worker, error) {
 		workers[0].LastSeenAt = e.now()
 	}
 	for _, w := range stored {
-		if (self == nil || w.ID != self.worker.ID) && e.now().Sub(w.LastSeenAt) < shownAlive && !process.Gone(w.PIDSpace, w.PID) {
+		if (self == nil || w.ID != self.worker.ID) && e.now().Sub(w.LastSeenAt) < shownAlive && !gone(w) {
 			workers = append(workers, w.Worker)
 		}
 	}

@@ -29,5 +29,6 @@ type Backup struct {
 	File      string `json:"file"`
 	SizeBytes int64  `json:"sizeBytes"`
 	// Hint says where the secret key is, which a restore needs too.
-	Hint string `json:"hint"`
+	Hint     string   `json:"hint"`
+	Warnings []string `json:"warnings,omitempty"`
 }

@@ -31,6 +31,7 @@ The secret key is not in the copy, and its credentials cannot be read without it
 			}
 			a.show(backup, func() {
 				a.out.Linef("Wrote %s (%d bytes).", backup.File, backup.SizeBytes)
+				a.warn(backup.Warnings...)
 				a.hint(backup.Hint)
 			})
 			return nil
