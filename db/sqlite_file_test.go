@@ -42,14 +42,14 @@ func TestAFileThatIsNotOursToUseIsRefusedUntouched(t *testing.T) {
 	for name, c := range map[string]struct {
 		spoil func(*testing.T, string)
 		want  string
-		// stranger's files get nothing put beside them.
-		stranger bool
+		// alone means that nothing may be put beside the file.
+		alone bool
 	}{
 		"text":            {rewrite(func([]byte) []byte { return bytes.Repeat([]byte("notes\n"), 999) }), "not a SQLite database", true},
 		"one byte":        {rewrite(func([]byte) []byte { return []byte("\n") }), "not a SQLite database", true},
 		"a zeroed header": {rewrite(func(b []byte) []byte { clear(b[:100]); return b }), "header is damaged", true},
 		"another's":       {edit("PRAGMA application_id = 0"), "another program's", true},
-		"cut short":       {rewrite(func(b []byte) []byte { return b[:len(b)/2] }), "damaged", false},
+		"cut short":       {rewrite(func(b []byte) []byte { return b[:len(b)/2] }), "damaged", true},
 		"a zeroed page": {func(t *testing.T, path string) {
 			file := testkit.OpenSQLite(t, path)
 			size, page := file.Int("PRAGMA page_size"), file.Int("SELECT rootpage FROM sqlite_schema WHERE name = 'runs'")
@@ -73,7 +73,7 @@ func TestAFileThatIsNotOursToUseIsRefusedUntouched(t *testing.T) {
 					t.Errorf("got %v, want the path and %q", err, c.want)
 				}
 			}
-			if beside, _ := filepath.Glob(path + "?*"); !bytes.Equal(contentOf(t, path), before) || c.stranger && len(beside) > 0 {
+			if beside, _ := filepath.Glob(path + "?*"); !bytes.Equal(contentOf(t, path), before) || c.alone && len(beside) > 0 {
 				t.Errorf("the file has changed, or has %v beside it", beside)
 			}
 		})

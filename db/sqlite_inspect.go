@@ -102,7 +102,24 @@ func checkHeader(path string) error {
 	if binary.BigEndian.Uint32(header[68:]) != applicationID {
 		return errForeign
 	}
+	if isCutShort(path, header) {
+		return errDamaged
+	}
 	return nil
+}
+
+// isCutShort finds a file shorter than its header says, before SQLite leaves side
+// files beside it. Removing those afterwards could pull them from under another process.
+func isCutShort(path string, header []byte) bool {
+	// The order matters: a file lags behind its header only while a log holds the rest, and it never shrinks.
+	for _, log := range []string{"-wal", "-journal"} {
+		if _, err := os.Stat(FileOf(path) + log); err == nil {
+			return false
+		}
+	}
+	pageSize, pages := int64(binary.BigEndian.Uint16(header[16:])), int64(binary.BigEndian.Uint32(header[28:]))
+	info, err := os.Stat(path)
+	return err == nil && info.Size() < pages*pageSize
 }
 
 func readState(ctx context.Context, pool *sql.DB) (fileState, error) {
