@@ -105,6 +105,11 @@ func unknown(what, name string, known []string) error {
 }
 
 func explainFlagError(cmd *cobra.Command, err error) error {
+	if invalid, ok := errors.AsType[*pflag.InvalidValueError](err); ok {
+		if expected := expectedBy(invalid.GetFlag(), err); expected != "" {
+			return schemas.Invalid("--%s: %q is not %s", invalid.GetFlag().Name, schemas.Excerpt(invalid.GetValue()), expected)
+		}
+	}
 	missing, ok := errors.AsType[*pflag.NotExistError](err)
 	if !ok || missing.GetSpecifiedShortnames() != "" {
 		return err

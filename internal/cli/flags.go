@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strconv"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"warmhub-mcp/internal/cli/display"
 	"warmhub-mcp/internal/cli/input"
@@ -71,6 +73,16 @@ var (
 	parseBool   = plainly(strconv.ParseBool, "true or false")
 	parseNumber = plainly(func(text string) (float64, error) { return strconv.ParseFloat(text, 64) }, "a number")
 )
+
+// expectedBy does the same for pflag's own kinds of flag. It is empty when the error is already plain.
+func expectedBy(flag *pflag.Flag, err error) string {
+	if _, ok := errors.AsType[*strconv.NumError](err); !ok {
+		return ""
+	}
+	return cmp.Or(map[string]string{
+		"bool": "true or false", "float64": "a number", "uint16": "a whole number from 0 to 65535", "intSlice": "a list of whole numbers",
+	}[flag.Value.Type()], "a whole number")
+}
 
 // parseSeconds reads a duration, or a bare number as seconds.
 func parseSeconds(text string) (time.Duration, error) {

@@ -62,6 +62,9 @@ Deliveries reach loopback only once the database has --allow-network 127.0.0.0/8
 			if len(r.statuses) == 0 || slices.Min(r.statuses) < 200 || slices.Max(r.statuses) > 599 {
 				return schemas.Invalid("--status must be from 200 to 599")
 			}
+			if r.count < 0 {
+				return schemas.Invalid("--count must not be negative")
+			}
 			if envFile != "" {
 				values, err := a.readCredentials(cmd.Context(), envFile)
 				if r.secret = values[schemas.KeySigningSecret]; r.secret == "" {

@@ -128,6 +128,9 @@ func listenOn(address string) (net.Listener, error) {
 		return nil, schemas.Invalid("--listen: %q is not host:port", address).WithHint("Write it like 127.0.0.1:8787; port 0 picks a free one.")
 	}
 	listener, err := net.Listen("tcp", address)
+	if mistake, ok := errors.AsType[*net.AddrError](err); ok {
+		return nil, schemas.Invalid("--listen: %v", mistake)
+	}
 	if err != nil {
 		return nil, schemas.Errorf(schemas.CodeUnavailable, "%v", err).WithHint("Choose another address; port 0 picks a free one.")
 	}

@@ -23,6 +23,14 @@ func TestMistakesExitWith2AndSayWhatToDo(t *testing.T) {
 		"trage":                          "Did you mean triage?",
 		"sub lst":                        "Did you mean list?",
 		"sub list --limt 3":              "Did you mean --limit?",
+		"help nope":                      `unknown command "nope"`,
+		"help sub lst":                   "Did you mean list?",
+		"completion tcsh":                `unknown command "tcsh"`,
+		"listen --port 0 --count -1":     "--count must not be negative",
+		"listen --port 99999":            `--port: "99999" is not a whole number from 0 to 65535`,
+		"listen --status ok":             "is not a list of whole numbers",
+		"sub list --limit few":           "is not a whole number",
+		"serve --listen 99999":           "invalid port",
 		"sub get":                        "NAME is required",
 		"sub list":                       "--repo is required",
 		"sub list --repo shop":           "is not org/repo",
@@ -35,8 +43,10 @@ func TestMistakesExitWith2AndSayWhatToDo(t *testing.T) {
 		"stdio --log-level loud":         "debug, info, warn, error",
 		"overview --json --limit 0":      `{"error":{"code":"VALIDATION_ERROR"`,
 	} {
-		s.exits(exitInvalid, strings.Fields(line)...).says(want)
+		s.exits(exitInvalid, strings.Fields(line)...).says(want).omits("strconv")
 	}
+	s.ok("help", "sub", "list").says("warmhub-mcp sub list")
+	s.ok("completion", "bash").says("bash completion")
 	for _, line := range []string{"overview", "token list", "run list --repo a/b", "sub pause a --repo a/b"} {
 		s.exits(exitNotFound, strings.Fields(line)...).says(db + ": there is no database there yet")
 	}

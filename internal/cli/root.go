@@ -46,6 +46,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.SetIn(stdin)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	addBuiltins(root)
 	cmd, err := root.ExecuteContextC(ctx)
 	for i := len(a.closers) - 1; i >= 0; i-- {
 		if closeErr := a.closers[i](); err == nil {
@@ -122,6 +123,27 @@ func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
 		cmd.GroupID = title
 	}
 	root.AddCommand(commands...)
+}
+
+// addBuiltins adds cobra's help and completion, made to refuse a mistyped word as our own commands do.
+// It must follow SetOut, because completion keeps the writer that it finds.
+func addBuiltins(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "completion":
+			parent(cmd)
+		case "help":
+			cmd.Args = func(_ *cobra.Command, args []string) error {
+				topic, rest, err := root.Find(args)
+				if err != nil {
+					return err
+				}
+				return onlySubcommands(topic, rest)
+			}
+		}
+	}
 }
 
 // parent makes a command that only holds others.

@@ -39,6 +39,9 @@ func applyVariables(flags *pflag.FlagSet) (err error) {
 		}
 		if setErr := flag.Value.Set(value); setErr != nil {
 			err = schemas.Invalid("%s is not a valid value for --%s: %v", variableOf(flag.Name), flag.Name, setErr)
+			if expected := expectedBy(flag, setErr); expected != "" {
+				err = schemas.Invalid("%s must be %s", variableOf(flag.Name), expected)
+			}
 		}
 		flag.Changed = true
 		annotate(flag, fromVariable)

@@ -56,4 +56,6 @@ func TestStrayVariablesAreNoArguments(t *testing.T) {
 
 	t.Setenv("WARMHUB_LISTEN", "http://a:1")
 	s.exits(exitInvalid, "serve").says("is not host:port")
+	t.Setenv("WARMHUB_READ_ONLY", "yes")
+	s.exits(exitInvalid, "overview").says("WARMHUB_READ_ONLY must be true or false")
 }
