@@ -34,7 +34,7 @@ func (a *app) eventsCommand() *cobra.Command {
 }
 
 func eventTable(events []schemas.Event) *display.Table {
-	table := display.NewTable("SEQ", "TYPE~", "RUNS~", "CREATED", "BYTES?", "MESSAGE~?", "EVENT?")
+	table := display.NewTable("SEQ", "TYPE~", "RUNS~", "CREATED", "BYTES?", "MESSAGE~?", "EVENT")
 	for _, event := range events {
 		var runs []string
 		for _, run := range event.Runs {

@@ -65,7 +65,7 @@ func kindText(kind schemas.NotificationKind) display.Text {
 }
 
 func notificationTable(items []schemas.Notification) *display.Table {
-	table := display.NewTable("SEQ", "WHEN", "KIND", "SUBSCRIPTION~", "ERROR~", "MESSAGE~?", "RUN?")
+	table := display.NewTable("SEQ", "WHEN?", "KIND~", "SUBSCRIPTION~", "ERROR~", "MESSAGE~?", "RUN")
 	for _, n := range items {
 		table.Row(n.Seq, n.CreatedAt, kindText(n.Kind), n.SubscriptionName, n.ErrorCode, n.Message, n.RunID)
 	}

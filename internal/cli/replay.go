@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 
@@ -129,15 +130,19 @@ func (a *app) printBulk(result schemas.BulkResult, noun, doing string) {
 		a.out.Linef("%s selected; nothing has changed.", count(result.Count, noun))
 	}
 	if len(result.Sample) > 0 {
-		table := display.NewTable("SUBSCRIPTION~", "EVENT~", "ERROR~", "CREATED", "RUN?")
-		for _, s := range result.Sample {
-			table.Row(s.SubscriptionName, s.EventType, s.ErrorCode, s.CreatedAt, s.RunID)
-		}
 		a.out.Blank()
-		a.out.Table(table)
+		a.out.Table(sampleTable(result))
 	}
 	a.printSteps(result.Next)
 	a.hint(result.Hint)
+}
+
+func sampleTable(result schemas.BulkResult) *display.Table {
+	table := display.NewTable("SUBSCRIPTION~", "EVENT~", "ERROR~", "CREATED?", "ID")
+	for _, s := range result.Sample {
+		table.Row(s.SubscriptionName, s.EventType, s.ErrorCode, s.CreatedAt, cmp.Or(s.RunID, s.EventID)) // a backfill has no runs yet
+	}
+	return table
 }
 
 func (a *app) finishReplay(cmd *cobra.Command, w *waiting, noun string, result schemas.BulkResult) error {

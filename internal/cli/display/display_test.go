@@ -33,7 +33,7 @@ func TestATableFitsItsTerminalAndKeepsIDsWhole(t *testing.T) {
 		20: "ID          NAME           N\n0123456789  日本語日…      7\n9876543210  a\\tb        1200\n",
 	} {
 		var out strings.Builder
-		if (&Printer{to: &out, width: width}).Table(table); out.String() != want {
+		if NewOfWidth(&out, width).Table(table); out.String() != want {
 			t.Errorf("at width %d:\n%s", width, &out)
 		}
 	}

@@ -36,6 +36,9 @@ func New(to io.Writer) *Printer {
 	return p
 }
 
+// NewOfWidth prints as on a terminal of that width, without colour.
+func NewOfWidth(to io.Writer, width int) *Printer { return &Printer{to: to, width: width} }
+
 // IsTerminal reports whether a reader or writer is one.
 func IsTerminal(stream any) bool {
 	file, ok := stream.(*os.File)
