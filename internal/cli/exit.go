@@ -67,7 +67,7 @@ func (a *app) report(ctx context.Context, cmd *cobra.Command, err error) int {
 	if a.json {
 		a.notes.JSON(schemas.ErrorBody{Error: refusal})
 	} else {
-		a.notes.Labelled(display.Red("error:"), withFlags(cmd, refusal.Message))
+		a.notes.Labelled(display.Red("error:"), withFlags(cmd, phrases.Replace(refusal.Message)))
 		a.hint(withFlags(cmd, inOurWords(refusal.Hint)))
 	}
 	return cmp.Or(exitCodes[refusal.Code], exitError)

@@ -8,22 +8,20 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/spf13/cobra"
-
 	"warmhub-mcp/internal/cli/display"
 	"warmhub-mcp/internal/cli/input"
 	"warmhub-mcp/schemas"
 )
 
-// The engine speaks of tools and their arguments. This file says the same in
-// commands and flags.
+// The engine speaks of tools and their arguments. This file names the flag of each
+// argument and writes next steps as commands; wording.go does the same for sentences.
 
 // renamedFlags are the flags that are not simply their argument in kebab case.
 var renamedFlags = map[string]string{
 	"shapeName": "on", "filterJson": "filter", "eventTypes": "event-type", "sourceRepoRef": "source", "credentialSetName": "credentials",
 	"headers": "header", "callbackTimeoutSeconds": "callback-timeout", "subscriptionName": "sub", "groupId": "group", "runIds": "run",
 	"ratePerSecond": "rate", "allowedOrigins": "allowed-origin", "waitSeconds": "wait",
-	"retry.retryOn": "retry-on", "retry.disableAfterFailures": "disable-after-failures", "retry.disableAfterNoSuccess": "disable-after-no-success",
+	"maxAttempts": "retry-max-attempts", "retry.retryOn": "retry-on", "retry.disableAfterFailures": "disable-after-failures", "retry.disableAfterNoSuccess": "disable-after-no-success",
 }
 
 var capital = regexp.MustCompile(`[A-Z]`)
@@ -34,43 +32,11 @@ func flagOf(argument string) string {
 
 // settingOf takes a flag's name, or the setting's own.
 func settingOf(flag string) string {
+	flag = strings.TrimPrefix(flag, "--") // as a hint writes it
 	if at := slices.IndexFunc(schemas.SettingNames, func(name string) bool { return flagOf(name) == flag }); at >= 0 {
 		return schemas.SettingNames[at]
 	}
 	return flag
-}
-
-var (
-	toolName = regexp.MustCompile(`\bwarmhub_[a-z_]+`)
-	phrases  = strings.NewReplacer(
-		"orgName and repoName", "--repo", "with send: false", "with --send=false", "with waitSeconds", "with --wait",
-		`with clear: ["credentialSetName"]`, "with --clear credentials", "what to call next", "what to run next",
-		`such as ["order.*"]`, "such as 'order.*'",
-		"Call warmhub_", "Run warmhub_", "call warmhub_", "run warmhub_",
-		"call without confirm, then pass the arguments that the preview returns", "add --all",
-	)
-)
-
-func inOurWords(text string) string {
-	return toolName.ReplaceAllStringFunc(phrases.Replace(text), func(tool string) string {
-		if command, known := commandOf[tool]; known {
-			return "`warmhub-mcp " + command + "`"
-		}
-		return tool
-	})
-}
-
-// quotedOrArgument matches quoted text too, so that a user's own words stay as they are.
-var quotedOrArgument = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|\bretry\.\w+|[\w./@-]*[a-z][A-Z][\w-]*`)
-
-// withFlags names cmd's flags where a message names the arguments behind them.
-func withFlags(cmd *cobra.Command, message string) string {
-	return quotedOrArgument.ReplaceAllStringFunc(message, func(word string) string {
-		if flag := flagOf(word); cmd.LocalFlags().Lookup(flag) != nil && cmd.Name() != "publish" { // whose files have such fields too
-			return "--" + flag
-		}
-		return word
-	})
 }
 
 func (a *app) printSteps(steps []schemas.Step) {
