@@ -17,6 +17,7 @@ import (
 	"warmhub-mcp/delivery/webhook"
 	"warmhub-mcp/internal/cli/display"
 	"warmhub-mcp/internal/httpapi"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -143,7 +144,7 @@ func shownHeaders(header http.Header) map[string]string {
 	shown := map[string]string{}
 	for name, values := range header {
 		if shown[name] = display.List(values); name == "Authorization" || name == "X-Api-Key" {
-			shown[name] = fmt.Sprintf("(hidden, %s)", count(len(shown[name]), "byte"))
+			shown[name] = fmt.Sprintf("(hidden, %s)", numeral.Count(len(shown[name]), "byte"))
 		}
 	}
 	return shown

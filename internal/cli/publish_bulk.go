@@ -14,6 +14,7 @@ import (
 
 	"warmhub-mcp/internal/auth"
 	"warmhub-mcp/internal/cli/remote"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -91,7 +92,7 @@ func (in eventsInput) stoppedAt(ctx context.Context, stored, upTo int, key strin
 	switch {
 	case !notSent && (cause.Code == schemas.CodeUnavailable || cause.Code == schemas.CodeInternal):
 		state = append(state, fmt.Sprintf("The %s on lines %d to %d may be stored, all or none; nothing after was sent.",
-			count(upTo-stored, "event"), in.lines[stored], in.lines[upTo-1]))
+			numeral.Count(upTo-stored, "event"), in.lines[stored], in.lines[upTo-1]))
 	case stored > 0:
 		state = append(state, "The rest are not.")
 	default:
@@ -119,12 +120,12 @@ func (a *app) finishBulk(cmd *cobra.Command, w *waiting, results []schemas.Write
 		}
 	}
 	if !a.json {
-		a.out.Fields("Published", count(len(results)-repeats, "event"), "Already stored", unlessZero(repeats),
+		a.out.Fields("Published", numeral.Count(len(results)-repeats, "event"), "Already stored", unlessZero(repeats),
 			"Matched nothing", unlessZero(unmatched), "Skipped by trace", unlessZero(skipped), "Runs", len(runs))
 		a.hint(hint)
 	}
 	if repeats > 0 && keyedByContent {
-		a.warn(count(repeats, "event") + " had been published before, and nothing is sent twice. To publish the same input anew, give a new --idempotency-key.")
+		a.warn(numeral.Count(repeats, "event") + " had been published before, and nothing is sent twice. To publish the same input anew, give a new --idempotency-key.")
 	}
 	final, err := a.seeThrough(cmd, w, runs)
 	a.show(struct {
@@ -135,7 +136,7 @@ func (a *app) finishBulk(cmd *cobra.Command, w *waiting, results []schemas.Write
 			return
 		}
 		others := slices.DeleteFunc(slices.Clone(final), func(run schemas.Run) bool { return run.Status == schemas.StatusSucceeded })
-		if a.out.Linef("%d of %s succeeded.", len(final)-len(others), count(len(final), "run")); len(others) > 0 {
+		if a.out.Linef("%s of %s succeeded.", numeral.Whole(len(final)-len(others)), numeral.Count(len(final), "run")); len(others) > 0 {
 			a.out.Table(runTable(others[:min(len(others), schemas.DefaultPageItems)]))
 		}
 	})

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -125,9 +126,9 @@ func (a *app) dismissCommand() *cobra.Command {
 
 func (a *app) printBulk(result schemas.BulkResult, noun, doing string) {
 	if result.Confirmed {
-		a.out.Linef("%s %s.", doing, count(result.Count, noun))
+		a.out.Linef("%s %s.", doing, numeral.Count(result.Count, noun))
 	} else {
-		a.out.Linef("%s selected; nothing has changed.", count(result.Count, noun))
+		a.out.Linef("%s selected; nothing has changed.", numeral.Count(result.Count, noun))
 	}
 	if len(result.Sample) > 0 {
 		a.out.Blank()

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -56,7 +57,7 @@ func (a *app) printRunDetail(run schemas.RunDetail, attempts schemas.Attempts) {
 	}
 	a.out.Fields(fields...)
 	a.out.Blank()
-	a.out.Linef("%s  %s", display.Bold("Request body"), display.Dim(count(run.RequestBodyBytes, "byte")))
+	a.out.Linef("%s  %s", display.Bold("Request body"), display.Dim(numeral.Count(run.RequestBodyBytes, "byte")))
 	body := schemas.Truncate(run.RequestBody, shownBodyChars)
 	if a.out.Quote(body); body != run.RequestBody {
 		a.out.Linef("  %s", display.Dim("--json has the whole body."))

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"fmt"
 	"reflect"
 
 	"warmhub-mcp/internal/cli/display"
@@ -38,20 +37,6 @@ func (a *app) hintForPeople(text string) {
 	if !a.json {
 		a.hint(text)
 	}
-}
-
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(n, " ", noun)
-}
-
-func percent(share float64) string {
-	if share > 0 && share < 0.01 {
-		return "<1%"
-	}
-	return fmt.Sprintf("%.0f%%", 100*share)
 }
 
 func unlessZero(n int) any {

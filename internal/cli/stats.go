@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -53,5 +54,5 @@ func (a *app) printStats(stats schemas.Stats) {
 	}
 	a.out.Table(table)
 	a.out.Blank()
-	a.out.Linef("%s ended in %s, and %d failed (%s).", count(total, "run"), stats.Period, failed, percent(stats.ErrorRate))
+	a.out.Linef("%s ended in %s, and %s failed (%s).", numeral.Count(total, "run"), stats.Period, numeral.Whole(failed), numeral.Percent(stats.ErrorRate))
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -17,7 +18,7 @@ func subscriptionTable(subs []schemas.Subscription) *display.Table {
 	table := display.NewTable("NAME", "STATE", "ON~?", "URL~", "BACKLOG", "DEAD", "ERRORS?", "LAST SUCCESS?")
 	for _, s := range subs {
 		on := cmp.Or(display.List(s.EventTypes), s.ShapeName, compact(s.FilterJSON))
-		table.Row(s.Name, stateText(s.State), on, s.WebhookURL, s.Backlog, s.OpenDeadLetters, percent(s.ErrorRate), s.LastSuccessAt)
+		table.Row(s.Name, stateText(s.State), on, s.WebhookURL, s.Backlog, s.OpenDeadLetters, numeral.Percent(s.ErrorRate), s.LastSuccessAt)
 	}
 	return table
 }
@@ -62,7 +63,7 @@ func (a *app) printSubscription(s schemas.Subscription) {
 		"Credentials", s.CredentialSetName, "Headers", display.List(headers), "Body", s.BodyFormat,
 		"Retry", retry, "Callbacks", callbacks, "Limits", limits, "Options", display.List(switches),
 		"Health", fmt.Sprintf("%d waiting, %s, %d failed in a row, %s errors in 24h",
-			s.Backlog, count(s.OpenDeadLetters, "dead letter"), s.ConsecutiveFailures, percent(s.ErrorRate)),
+			s.Backlog, numeral.Count(s.OpenDeadLetters, "dead letter"), s.ConsecutiveFailures, numeral.Percent(s.ErrorRate)),
 		"Last success", s.LastSuccessAt, "Disabled", s.DisabledAt, "Disabled for", s.DisabledReason,
 	)
 	if len(s.Changes) > 0 {
@@ -89,6 +90,6 @@ func changedFields(fields []schemas.FieldChange) string {
 }
 
 func (a *app) printStateChange(s schemas.Subscription) {
-	a.out.Linef("%s is %s: %s waiting, %d cancelled", display.Bold(s.Name), stateText(s.State), count(s.Backlog, "run"), s.CancelledRuns)
+	a.out.Linef("%s is %s: %s waiting, %d cancelled", display.Bold(s.Name), stateText(s.State), numeral.Count(s.Backlog, "run"), s.CancelledRuns)
 	a.warn(s.Warnings...)
 }

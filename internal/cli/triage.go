@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -26,10 +27,10 @@ func (a *app) triageCommand() *cobra.Command {
 }
 
 func (a *app) printTriage(triage schemas.Triage) {
-	a.out.Linef("%s.", count(triage.TotalOpen, "open dead letter"))
+	a.out.Linef("%s.", numeral.Count(triage.TotalOpen, "open dead letter"))
 	for _, group := range triage.Groups {
 		a.out.Blank()
-		a.out.Linef("%s  %s  %s", display.Bold(group.SubscriptionName), display.Red(group.Cause), count(group.Count, "run"))
+		a.out.Linef("%s  %s  %s", display.Bold(group.SubscriptionName), display.Red(group.Cause), numeral.Count(group.Count, "run"))
 		fields := []any{"Diagnosis", inOurWords(group.Diagnosis)}
 		for i, evidence := range group.Evidence {
 			label := ""

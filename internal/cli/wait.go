@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"warmhub-mcp/internal/cli/display"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -74,9 +75,9 @@ func verdict(runs ...schemas.Run) error {
 	}
 	switch {
 	case failed > 0:
-		return schemas.Errorf(codeNotDelivered, "%d of %s did not succeed", failed, count(len(runs), "run")).WithHint("warmhub-mcp triage says why runs failed.")
+		return schemas.Errorf(codeNotDelivered, "%s of %s did not succeed", numeral.Whole(failed), numeral.Count(len(runs), "run")).WithHint("warmhub-mcp triage says why runs failed.")
 	case unfinished > 0:
-		return schemas.Errorf(codeTimedOut, "%d of %s had not ended", unfinished, count(len(runs), "run")).
+		return schemas.Errorf(codeTimedOut, "%s of %s had not ended", numeral.Whole(unfinished), numeral.Count(len(runs), "run")).
 			WithHint("%s", cmp.Or(hint, "Nothing is lost: delivery goes on whenever a process delivers."))
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 
 	"warmhub-mcp/internal/cli/display"
 	"warmhub-mcp/internal/cli/input"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -32,7 +33,7 @@ func (a *app) finishWrite(cmd *cobra.Command, w *waiting, result schemas.WriteRe
 		if result.Duplicate {
 			verb = "Already had"
 		}
-		a.out.Linef("%s event %s, with %s.", verb, result.EventID, count(len(result.Runs), "run"))
+		a.out.Linef("%s event %s, with %s.", verb, result.EventID, numeral.Count(len(result.Runs), "run"))
 		for _, skip := range result.Skipped {
 			a.out.Linef("Skipped %s: %s", skip.SubscriptionName, skip.Reason)
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
@@ -59,7 +60,7 @@ func chartsOf(stats schemas.Stats) charts {
 	c := charts{Stats: stats, Unit: "day", Periods: []period{{"24h", "24 hours"}, {"7d", "This week"}, {"30d", "30 days"}}}
 	busiest := c.sumUp()
 	counts, times := axisFor(float64(busiest)), axisFor(float64(c.Max))
-	c.CountTicks = counts.ticks(func(n float64) string { return number(int(n)) })
+	c.CountTicks = counts.ticks(func(n float64) string { return numeral.Whole(int(n)) })
 	c.TimeTicks = times.ticks(func(ms float64) string { return millis(ms) })
 
 	name, label, labelEvery := "Mon 2 Jan", "2 Jan", 6

@@ -30,12 +30,3 @@ func TestChartScalesAndSums(t *testing.T) {
 		t.Error("the average's line crosses a day without attempts")
 	}
 }
-
-func TestPercentHidesNeitherEnd(t *testing.T) {
-	t.Parallel()
-	for share, want := range map[float64]string{0: "0%", 0.00001: "<0.1%", 0.125: "12.5%", 0.99999: ">99.9%", 1: "100%"} {
-		if got := percent(share); got != want {
-			t.Errorf("percent(%v) = %s, want %s", share, got, want)
-		}
-	}
-}

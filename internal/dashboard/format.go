@@ -5,56 +5,24 @@ import (
 	"encoding/json"
 	"fmt"
 	"html/template"
-	"math"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"warmhub-mcp/delivery/target"
+	"warmhub-mcp/internal/numeral"
 	"warmhub-mcp/schemas"
 )
 
 func templateFuncs() template.FuncMap {
 	return template.FuncMap{
 		"repoPath": repoPath, "subscriptionPath": subscriptionPath, "runPath": runPath,
-		"number": number, "count": count, "percent": percent, "millis": millis, "words": words, "sentence": sentence,
+		"number": numeral.Whole, "count": numeral.Count, "percent": numeral.Percent, "millis": millis, "words": words, "sentence": sentence,
 		"exact": exact, "shortID": shortID, "indented": indented, "origin": target.Origin, "statusText": http.StatusText,
 		"attention": attention, "runBadge": runBadge, "notificationBadge": notificationBadge, "causeTitle": causeTitle,
 	}
-}
-
-// number groups thousands.
-func number(n int) string {
-	if n < 1000 {
-		return strconv.Itoa(n)
-	}
-	return fmt.Sprintf("%s,%03d", number(n/1000), n%1000)
-}
-
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return number(n) + " " + noun + "s"
-}
-
-// percent never rounds a few failures to none, nor a few successes away.
-func percent(share float64) string {
-	switch {
-	case share > 0 && share < 0.001:
-		return "<0.1%"
-	case share > 0.999 && share < 1:
-		return ">99.9%"
-	}
-	return decimal(100*share, 1) + "%"
-}
-
-func decimal(x float64, places int) string {
-	scale := math.Pow10(places)
-	return strconv.FormatFloat(math.Round(x*scale)/scale, 'f', -1, 64)
 }
 
 // millis takes the whole and the fractional milliseconds that results hold.
@@ -65,11 +33,11 @@ func millis(value any) string {
 	}
 	switch {
 	case ms >= 1000:
-		return decimal(ms/1000, 2) + " s"
+		return numeral.Decimal(ms/1000, 2) + " s"
 	case ms >= 10:
-		return decimal(ms, 0) + " ms"
+		return numeral.Decimal(ms, 0) + " ms"
 	}
-	return decimal(ms, 1) + " ms"
+	return numeral.Decimal(ms, 1) + " ms"
 }
 
 // words turns a value like retry_wait into "Retry wait".
