@@ -243,7 +243,7 @@ func TestBackupAndDoctorBesideAServer(t *testing.T) {
 		want    string
 	}{
 		{h.command("backup", file), 0, "secret key is not in the backup"},
-		{h.command("backup", file), 1, "never overwrites"},
+		{h.command("backup", file), 4, "never overwrites"},
 		{h.command("doctor", "--db", file, "--json"), 0, `"healthy":true`},
 		{h.command("doctor", "--retention", "1h"), 2, "cannot record --retention"},
 		{wrongKey, 1, "the secret key is not this database's"},
