@@ -1,6 +1,7 @@
 package delivery
 
 import (
+	"fmt"
 	"net/url"
 	"slices"
 	"strings"
@@ -19,13 +20,14 @@ const maxAllowedOrigins = 100
 
 // side is one of a subscription's two URLs, with the credentials meant for it.
 type side struct {
-	prefix   string
-	urlField string
+	prefix       string
+	urlField     string
+	originsField string
 }
 
 var (
-	primarySide  = side{"", "webhookUrl"}
-	fallbackSide = side{schemas.FallbackPrefix, "fallbackWebhookUrl"}
+	primarySide  = side{"", "webhookUrl", "allowedOrigins"}
+	fallbackSide = side{schemas.FallbackPrefix, "fallbackWebhookUrl", "fallbackAllowedOrigins"}
 	sides        = []side{primarySide, fallbackSide}
 )
 
@@ -41,6 +43,13 @@ func (s side) origins(set *db.CredentialSet) *[]string {
 		return &set.FallbackOrigins
 	}
 	return &set.Origins
+}
+
+func (s side) givenOrigins(args *schemas.SetCredentialsArgs) *[]string {
+	if s == fallbackSide {
+		return &args.FallbackAllowedOrigins
+	}
+	return &args.AllowedOrigins
 }
 
 // authKeys lists the set's keys whose values the receiver gets to see.
@@ -73,16 +82,16 @@ func (held secrets) credentials(s side, now schemas.Time) webhook.Credentials {
 	return c
 }
 
-func canonicalOrigins(given []string) ([]string, error) {
+func canonicalOrigins(field string, given []string) ([]string, error) {
 	if len(given) > maxAllowedOrigins {
-		return nil, schemas.Invalid("allowedOrigins may list at most %d", maxAllowedOrigins)
+		return nil, schemas.Invalid("%s may list at most %d", field, maxAllowedOrigins)
 	}
 	var origins []string
 	for i, text := range given {
 		parsed, err := url.Parse(text)
 		origin := target.Origin(text)
 		if err != nil || origin == "" || len(origin) > 300 || strings.Contains(origin, "*") || parsed.User != nil || parsed.RawQuery != "" || len(parsed.Path) > 1 {
-			return nil, schemas.Invalid("allowedOrigins[%d] is not an origin", i).
+			return nil, schemas.Invalid("%s[%d] is not an origin", field, i).
 				WithHint("Give scheme, host and any port, without a path or wildcard: https://api.example.com")
 		}
 		origins = append(origins, origin)
@@ -91,10 +100,10 @@ func canonicalOrigins(given []string) ([]string, error) {
 	return slices.Compact(origins), nil
 }
 
-// settleOrigins applies allowedOrigins to a set whose values have been merged.
+// settleOrigins applies each side's own list to a set whose values have been merged.
 func settleOrigins(set *db.CredentialSet, caller auth.Caller, args schemas.SetCredentialsArgs, bound []db.Subscription) (changes []schemas.FieldChange, err error) {
 	for _, s := range sides {
-		current, wanted := s.origins(set), args.AllowedOrigins
+		current, wanted := s.origins(set), *s.givenOrigins(&args)
 		keys := s.authKeys(set)
 		if len(wanted) == 0 {
 			if len(*current) > 0 || len(keys) == 0 {
@@ -102,22 +111,42 @@ func settleOrigins(set *db.CredentialSet, caller auth.Caller, args schemas.SetCr
 			}
 			// Auth values are new to a set that is already in use.
 			if wanted = boundOrigins(s, bound); len(wanted) > 1 {
-				return nil, schemas.Invalid("allowedOrigins is required, because the set is bound to %d origins", len(wanted)).
+				return nil, schemas.Invalid("%s is required, because the set is bound to %d origins", s.originsField, len(wanted)).
 					WithHint("List those that may see %s. In use: %s.", strings.Join(keys, ", "), strings.Join(wanted[:min(len(wanted), 10)], ", "))
 			}
 		}
 		widens := len(*current) > 0 && slices.ContainsFunc(wanted, func(origin string) bool { return !slices.Contains(*current, origin) })
 		withheld := slices.DeleteFunc(keys, func(key string) bool { return args.Values[key] != "" })
 		if widens && len(withheld) > 0 && !caller.Local {
-			return nil, schemas.Errorf(schemas.CodeForbidden, "allowedOrigins: adding an origin takes every stored auth value again, and %s is missing", strings.Join(withheld, ", ")).
+			return nil, schemas.Errorf(schemas.CodeForbidden, "%s: adding an origin takes each auth value that would go there again; missing: %s", s.originsField, strings.Join(withheld, ", ")).
 				WithHint("Ask the person who has the values, or have them run `warmhub-mcp credential set` on the database.")
 		}
-		if !slices.Equal(*current, wanted) && len(changes) == 0 {
-			changes = append(changes, schemas.FieldChange{Field: "allowedOrigins"})
+		if !slices.Equal(*current, wanted) {
+			changes = append(changes, schemas.FieldChange{Field: s.originsField})
 		}
 		*current = wanted
 	}
 	return changes, nil
+}
+
+// barredWarnings names the bound subscriptions to whose URLs the set may not go.
+func barredWarnings(set *db.CredentialSet, bound []db.Subscription) (warnings []string) {
+	for _, s := range sides {
+		var names []string
+		for _, sub := range bound {
+			if rawURL := s.url(sub.Settings); rawURL != "" && !s.allows(set, rawURL) {
+				names = append(names, sub.Name)
+			}
+		}
+		if more := len(names) - maxBoundNames; more > 0 {
+			names = append(names[:maxBoundNames], fmt.Sprintf("and %d more", more))
+		}
+		if len(names) > 0 {
+			warnings = append(warnings, fmt.Sprintf("%s leaves out the %s of %s. Requests there fail with %s until the URL or the list is changed.",
+				s.originsField, s.urlField, strings.Join(names, ", "), schemas.FailureCredentials))
+		}
+	}
+	return warnings
 }
 
 func boundOrigins(s side, bound []db.Subscription) (origins []string) {
@@ -152,8 +181,8 @@ func bindCredentials(tx *db.Tx, repoID int64, settings, before schemas.Settings)
 			}
 		default:
 			return schemas.Invalid("%s: credential set %q may be sent only to %s", s.urlField, set.Name, strings.Join(*origins, ", ")).
-				WithHint("If %s is to have these credentials, call warmhub_credential_set with allowedOrigins and each of %s again.",
-					target.Origin(rawURL), strings.Join(s.authKeys(set), ", "))
+				WithHint("If %s is to have these credentials, call warmhub_credential_set with %s listing it and any origin still in use, and with each of %s again.",
+					target.Origin(rawURL), s.originsField, strings.Join(s.authKeys(set), ", "))
 		}
 	}
 	return nil

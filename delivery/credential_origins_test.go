@@ -64,3 +64,29 @@ func TestSigningSecretGoesAnywhereButAnAuthValueAddedLaterDoesNot(t *testing.T) 
 	testkit.Call(h.Rig, h.DeleteSubscription, testkit.Named("second"))
 	expectSame(t, "origins", testkit.Call(h.Rig, h.SetCredentials, bearer).AllowedOrigins, []string{h.receiver.URL})
 }
+
+func TestEachSideHasItsOwnOrigins(t *testing.T) {
+	t.Parallel()
+	h, moved := newHooked(t, schemas.Settings{}, testkit.Statuses(400)), testkit.NewReceiver(t, testkit.Statuses(400))
+	fallback := h.withFallback(testkit.Statuses(200))
+	primary, twin := map[string]string{"WEBHOOK_BEARER_TOKEN": "primary"}, map[string]string{"FALLBACK_WEBHOOK_BEARER_TOKEN": "twin"}
+	h.bind(primary)
+	h.bind(twin)
+	expectSame(t, "warnings on restating the list", testkit.Call(h.Rig, h.SetCredentials, credentialsOf(nil, h.receiver.URL)).Warnings, nil)
+
+	set := testkit.Call(h.Rig, h.SetCredentials, credentialsOf(primary, moved.URL))
+	expectSame(t, "origins", [][]string{set.AllowedOrigins, set.FallbackAllowedOrigins}, [][]string{{moved.URL}, {fallback.URL}})
+	expectMention(t, set.Warnings[0], "allowedOrigins leaves out the webhookUrl of hook")
+	h.update(schemas.Settings{WebhookURL: moved.URL})
+	h.EmitRun()
+	expectSame(t, "the alert's auth", authOf(fallback.Await(1)[0]), map[string]string{"Authorization": "Bearer twin"})
+
+	hint := testkit.Refused(h.Rig, schemas.CodeValidation, h.UpdateSubscription, hookUpdate(schemas.Settings{FallbackWebhookURL: moved.URL})).Hint
+	expectMention(t, hint, "fallbackAllowedOrigins")
+	widen := credentialsOf(primary)
+	widen.FallbackAllowedOrigins = []string{moved.URL}
+	expectMention(t, testkit.Refused(h.Rig, schemas.CodeForbidden, h.SetCredentials, widen).Message, "FALLBACK_WEBHOOK_BEARER_TOKEN")
+	widen.Values = twin
+	expectMention(t, testkit.Call(h.Rig, h.SetCredentials, widen).Warnings[0], "fallbackWebhookUrl of hook")
+	h.update(schemas.Settings{FallbackWebhookURL: moved.URL})
+}

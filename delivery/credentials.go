@@ -76,8 +76,13 @@ func checkCredentialArgs(args *schemas.SetCredentialsArgs) (err error) {
 	if _, given := args.Values[schemas.KeySigningSecret]; args.GenerateSigningSecret && (given || slices.Contains(args.Unset, schemas.KeySigningSecret)) {
 		return schemas.Invalid("generateSigningSecret cannot be used while setting or unsetting %s", schemas.KeySigningSecret)
 	}
-	args.AllowedOrigins, err = canonicalOrigins(args.AllowedOrigins)
-	return err
+	for _, s := range sides {
+		given := s.givenOrigins(args)
+		if *given, err = canonicalOrigins(s.originsField, *given); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (e *Engine) setCredentials(tx *db.Tx, caller auth.Caller, args schemas.SetCredentialsArgs) (view schemas.CredentialSet, err error) {
@@ -125,7 +130,9 @@ func (e *Engine) setCredentials(tx *db.Tx, caller auth.Caller, args schemas.SetC
 			}
 		}
 	}
-	return credentialView(set, bound), nil
+	view = credentialView(set, bound)
+	view.Warnings = barredWarnings(set, bound)
+	return view, nil
 }
 
 // mergeCredentials seals the new values into the set and names the keys that changed.

@@ -18,11 +18,12 @@ var CredentialKeys = []string{KeyBearerToken, KeyAPIKey, KeyAPIKeyHeader, KeyBas
 
 type SetCredentialsArgs struct {
 	Repo
-	Name                  string            `json:"name" jsonschema_description:"Credential set name."`
-	Values                map[string]string `json:"values,omitempty" jsonschema_description:"Merged into the set. Keys: WEBHOOK_BEARER_TOKEN, WEBHOOK_API_KEY, WEBHOOK_API_KEY_HEADER, WEBHOOK_BASIC_USERNAME, WEBHOOK_BASIC_PASSWORD, WEBHOOK_SIGNING_SECRET; with FALLBACK_ in front, for fallback alerts. Example: {\"WEBHOOK_BEARER_TOKEN\":\"abc\"}"`
-	Unset                 []string          `json:"unset,omitempty" jsonschema_description:"Keys to remove."`
-	GenerateSigningSecret bool              `json:"generateSigningSecret,omitempty" jsonschema_description:"Make or rotate the signing secret; it is returned once."`
-	AllowedOrigins        []string          `json:"allowedOrigins,omitempty" jsonschema_description:"Where auth values may go. Default: the origin first bound. Widening needs every auth value again. Example: [\"https://api.example.com\"]"`
+	Name                   string            `json:"name" jsonschema_description:"Credential set name."`
+	Values                 map[string]string `json:"values,omitempty" jsonschema_description:"Merged into the set. Keys: WEBHOOK_BEARER_TOKEN, WEBHOOK_API_KEY, WEBHOOK_API_KEY_HEADER, WEBHOOK_BASIC_USERNAME, WEBHOOK_BASIC_PASSWORD, WEBHOOK_SIGNING_SECRET; with FALLBACK_ in front, for fallback alerts. Example: {\"WEBHOOK_BEARER_TOKEN\":\"abc\"}"`
+	Unset                  []string          `json:"unset,omitempty" jsonschema_description:"Keys to remove."`
+	GenerateSigningSecret  bool              `json:"generateSigningSecret,omitempty" jsonschema_description:"Make or rotate the signing secret; it is returned once."`
+	AllowedOrigins         []string          `json:"allowedOrigins,omitempty" jsonschema_description:"Where auth values may go. Default: the origin first bound. Replaces the list; adding one needs each auth value again. Example: [\"https://api.example.com\"]"`
+	FallbackAllowedOrigins []string          `json:"fallbackAllowedOrigins,omitempty" jsonschema_description:"The same, for the FALLBACK_ values."`
 }
 
 type CredentialSetArgs struct {
@@ -43,6 +44,7 @@ type CredentialSet struct {
 	FallbackAllowedOrigins []string `json:"fallbackAllowedOrigins"`
 	BoundTo                []string `json:"boundTo" jsonschema_description:"Subscriptions that use the set; at most 20 are named."`
 	SigningSecret          string   `json:"signingSecret,omitempty" jsonschema_description:"Only in the answer that generated it."`
+	Warnings               []string `json:"warnings,omitempty"`
 	Deleted                bool     `json:"deleted,omitempty"`
 	CreatedAt              Time     `json:"createdAt"`
 	UpdatedAt              Time     `json:"updatedAt"`

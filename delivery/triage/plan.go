@@ -147,7 +147,7 @@ func (f findings) movedPlan() plan {
 	p := plan{diagnosis: f.symptom() + " It has moved: it redirects to another origin, and credentials never follow there. Confirm the new address with its owner; do not take it from the redirect."}
 	if len(f.Credentials.AuthKeys) > 0 {
 		p.mend = append(p.mend, f.askForCredentials(f.Subscription.Settings.CredentialSetName,
-			"Allow the new origin, beside any still in use. That takes the auth values again.", f.everyAuthKey(), "allowedOrigins"))
+			"Allow the new origin, beside any still in use. That takes the auth values again.", f.Credentials.AuthKeys, "allowedOrigins"))
 	}
 	p.mend = append(p.mend, f.askForURL("Post to the new address directly."))
 	return p
@@ -178,7 +178,7 @@ func (f findings) unusableCredentialsPlan() plan {
 	if f.Credentials.OriginBarred {
 		return plan{
 			diagnosis: f.symptom() + " Its allowedOrigins leave out this subscription's URL.",
-			mend:      []schemas.Step{f.askForCredentials(set, "Allow the URL's origin, if it should have these credentials.", f.everyAuthKey(), "allowedOrigins")},
+			mend:      []schemas.Step{f.askForCredentials(set, "Allow the URL's origin, if it should have these credentials.", f.Credentials.AuthKeys, "allowedOrigins")},
 		}
 	}
 	return plan{

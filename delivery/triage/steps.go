@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
-	"strings"
 
 	"warmhub-mcp/schemas"
 )
@@ -94,11 +93,4 @@ func (f findings) secretKeys() []string {
 		return []string{schemas.KeySigningSecret}
 	}
 	return nil
-}
-
-// everyAuthKey is what widening a set's origins takes again, the fallback's included.
-func (f findings) everyAuthKey() []string {
-	return slices.DeleteFunc(slices.Clone(f.Credentials.Keys), func(key string) bool {
-		return strings.HasSuffix(key, schemas.KeySigningSecret) || strings.HasSuffix(key, schemas.KeyAPIKeyHeader)
-	})
 }

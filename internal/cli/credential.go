@@ -45,7 +45,7 @@ With FALLBACK_ in front, a key is for fallback alerts.`,
 		},
 		RunE: func(cmd *cobra.Command, names []string) (err error) {
 			args.Name = names[0]
-			switch otherwiseIdle := !args.GenerateSigningSecret && args.Unset == nil && args.AllowedOrigins == nil; {
+			switch otherwiseIdle := !args.GenerateSigningSecret && args.Unset == nil && args.AllowedOrigins == nil && args.FallbackAllowedOrigins == nil; {
 			case key != "":
 				args.Values, err = a.readSecret(cmd.Context(), key)
 			case envFile != "":
@@ -66,6 +66,7 @@ With FALLBACK_ in front, a key is for fallback alerts.`,
 	cmd.Flags().StringSliceVar(&args.Unset, "unset", nil, "remove this `key`; repeatable")
 	cmd.Flags().BoolVar(&args.GenerateSigningSecret, "generate-signing-secret", false, "make or rotate the signing secret, and print it once")
 	cmd.Flags().StringSliceVar(&args.AllowedOrigins, "allowed-origin", nil, "an `origin` that auth values may go to; repeatable (default: the first one bound)")
+	cmd.Flags().StringSliceVar(&args.FallbackAllowedOrigins, "fallback-allowed-origin", nil, "an `origin` that the FALLBACK_ auth values may go to; repeatable")
 	cmd.MarkFlagsMutuallyExclusive("env-file", "key")
 	offer(cmd, "key", schemas.CredentialKeys...)
 	offer(cmd, "unset", schemas.CredentialKeys...)
@@ -130,6 +131,7 @@ func (a *app) printCredentialSet(set schemas.CredentialSet) {
 	if set.SigningSecret != "" {
 		a.hint("Give the signing secret to the receiver now; it is not shown again.")
 	}
+	a.warn(set.Warnings...)
 }
 
 func (a *app) credentialListCommand() *cobra.Command {

@@ -20,8 +20,8 @@ import (
 var renamedFlags = map[string]string{
 	"shapeName": "on", "filterJson": "filter", "eventTypes": "event-type", "sourceRepoRef": "source", "credentialSetName": "credentials",
 	"headers": "header", "callbackTimeoutSeconds": "callback-timeout", "subscriptionName": "sub", "groupId": "group", "runIds": "run",
-	"ratePerSecond": "rate", "allowedOrigins": "allowed-origin", "waitSeconds": "wait",
 	"maxAttempts": "retry-max-attempts", "retry.retryOn": "retry-on", "retry.disableAfterFailures": "disable-after-failures", "retry.disableAfterNoSuccess": "disable-after-no-success",
+	"ratePerSecond": "rate", "allowedOrigins": "allowed-origin", "fallbackAllowedOrigins": "fallback-allowed-origin", "waitSeconds": "wait",
 }
 
 var capital = regexp.MustCompile(`[A-Z]`)

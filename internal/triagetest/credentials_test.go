@@ -82,6 +82,7 @@ var credentialIncidents = []incident{
 		name: "an endpoint that moved, and auth dropped at the redirect",
 		play: func(w *world) {
 			moved := w.listen("127.0.0.1:0").URL
+			w.storeCredential(schemas.FallbackPrefix+schemas.KeyBearerToken, "a token that the move must not need")
 			w.agreeOnToken("first-token")
 			w.workThenFail(withCredentials, func() {
 				w.answer(func(r *http.Request, got testkit.Envelope, header http.Header) (int, string) {
