@@ -144,6 +144,6 @@ func (c *catalog) unlock(ep *endpoint, set *db.CredentialSet, keyCheck string, n
 		if reason != "" {
 			ep.unusable[s] = fmt.Sprintf("Credential set %q %s; nothing was sent", ep.Settings.CredentialSetName, reason)
 		}
-		ep.redact = append(ep.redact, ep.secrets.credentials(s, now).Secrets()...)
 	}
+	ep.redact = ep.secrets.toRedact(now)
 }

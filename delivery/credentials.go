@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// rotationOverlap is how long a replaced signing secret goes on signing.
+	// rotationOverlap is how long a replaced signing secret goes on signing, and any replaced value is still redacted.
 	rotationOverlap = 24 * time.Hour
 	maxBoundNames   = 20
 )
@@ -138,6 +138,7 @@ func (e *Engine) setCredentials(tx *db.Tx, caller auth.Caller, args schemas.SetC
 // mergeCredentials seals the new values into the set and names the keys that changed.
 func (e *Engine) mergeCredentials(set *db.CredentialSet, args schemas.SetCredentialsArgs, now schemas.Time) (changes []schemas.FieldChange, err error) {
 	held, readable := e.vault.open(set)
+	wereInUse := held.inUse(now)
 	for _, key := range credentialKeys {
 		value, given := args.Values[key]
 		unset := slices.Contains(args.Unset, key)
@@ -160,6 +161,7 @@ func (e *Engine) mergeCredentials(set *db.CredentialSet, args schemas.SetCredent
 		changes = append(changes, schemas.FieldChange{Field: key})
 	}
 	maps.DeleteFunc(held.Retiring, func(_ string, old retiringSecret) bool { return old.Until <= now })
+	held.withdraw(wereInUse, now)
 	for _, side := range sides {
 		if err := held.credentials(side, now).Validate(side.prefix); err != nil {
 			return nil, err

@@ -185,3 +185,27 @@ func TestEchoedCredentialsAppearInNoResultOrLog(t *testing.T) {
 		t.Errorf("a credential shows in %s", everything)
 	}
 }
+
+func TestReplacedValuesStayRedactedForADay(t *testing.T) {
+	t.Parallel()
+	quoted := "first-key second-key old-password " + base64.StdEncoding.EncodeToString([]byte("someone:old-password"))
+	h := newHooked(t, schemas.Settings{CallbackMode: schemas.CallbackRequired}, func(w http.ResponseWriter, _ *http.Request, _ testkit.Request) {
+		w.WriteHeader(http.StatusAccepted)
+		fmt.Fprint(w, quoted)
+	})
+	h.bind(map[string]string{schemas.KeyAPIKey: "first-key", schemas.KeyBasicUsername: "someone", schemas.KeyBasicPassword: "old-password"})
+	h.bind(map[string]string{schemas.KeyAPIKey: "second-key", schemas.KeyBasicPassword: "new-password"})
+	testkit.Call(h.Rig, h.SetCredentials, schemas.SetCredentialsArgs{Repo: testkit.Repo, Name: "keys", Unset: []string{schemas.KeyAPIKey}})
+	expectStored := func(want string) {
+		t.Helper()
+		h.rotate() // so that the set is read again
+		callback := callbackOf(h.firstAnswer().RunID, schemas.CallbackFailure)
+		callback.Message = quoted
+		testkit.Call(h.Rig, h.Callback, callback)
+		expectSame(t, "response and message", []string{h.attempts(callback.RunID).Items[0].ResponseBody, h.Run(callback.RunID).Callbacks[0].Message}, []string{want, want})
+	}
+	h.pass(24*time.Hour - time.Millisecond)
+	expectStored("[redacted] [redacted] [redacted] [redacted]")
+	h.pass(time.Millisecond)
+	expectStored(quoted)
+}

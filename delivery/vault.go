@@ -41,6 +41,8 @@ type secrets struct {
 	Values map[string]string `json:"values"`
 	// Retiring holds signing secrets that were replaced but still sign, by key.
 	Retiring map[string]retiringSecret `json:"retiring"`
+	// Withdrawn holds values that are no longer sent but still redacted, oldest first.
+	Withdrawn []retiringSecret `json:"withdrawn,omitempty"`
 }
 
 type retiringSecret struct {
