@@ -24,7 +24,7 @@ func (r Reader) Unhealthy(reach Reach, n int) ([]schemas.UnhealthySubscription, 
 	c := reach.conditions()
 	c.add("(q.dead_letters > 0 OR q.state = 'disabled' OR q.state <> 'deleted' AND (q.failures > 0 OR q.retrying > 0) OR q.state = 'paused' AND q.pending > 0)")
 	return all(r, func(s *schemas.UnhealthySubscription) []any {
-		return []any{&s.OrgName, &s.RepoName, &s.Name, &s.State, &s.ConsecutiveFailures, &s.Backlog, &s.OpenDeadLetters}
+		return []any{&s.OrgName, &s.RepoName, &s.SubscriptionName, &s.State, &s.ConsecutiveFailures, &s.Backlog, &s.OpenDeadLetters}
 	}, "SELECT p.org, p.name, s.name, q.state, q.failures, "+backlogSum+`, q.dead_letters
 		FROM queues q JOIN subscriptions s ON s.id = q.subscription_id JOIN repos p ON p.id = s.repo_id`+c.where()+
 		" ORDER BY q.state = 'disabled' DESC, q.dead_letters DESC, q.failures DESC, s.id"+limit, append(c.args, n)...)

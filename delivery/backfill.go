@@ -38,7 +38,7 @@ func (e *Engine) Backfill(ctx context.Context, caller auth.Caller, args schemas.
 		return none, err
 	}
 	events := db.StoredEvents{RepoID: sub.SourceID, SubscriptionID: sub.ID, From: db.Position{At: since}, To: db.Position{At: cmp.Or(until, endOfTime)}}
-	if events.AsOf, err = pinAsOf(args.AsOf, func() (int64, error) { return r.LastRepoSeq(sub.SourceID) }); err != nil {
+	if events.AsOf, err = eventSnapshot.pin(args.Snapshot, func() (int64, error) { return r.LastRepoSeq(sub.SourceID) }); err != nil {
 		return none, err
 	}
 	sifter, err := newSifter(r, sub, events)
@@ -50,7 +50,7 @@ func (e *Engine) Backfill(ctx context.Context, caller auth.Caller, args schemas.
 		return none, err
 	}
 	confirmed, period := args.Confirm, pinPeriod(since, until)
-	args.Since, args.Until, args.AsOf, args.Confirm = period.Since, period.Until, events.AsOf, true
+	args.Since, args.Until, args.Snapshot, args.Confirm = period.Since, period.Until, eventSnapshot.at(events.AsOf), true
 	o := order{repo: repo, source: db.Source{Events: &events}, pace: args.Pace, hint: found.hint()}
 	if o.confirm = triage.Call(triage.ToolBackfill, args, "Deliver exactly these."); found.Count > 0 {
 		o.shares = []db.Share{found.Share}

@@ -295,7 +295,8 @@ func TestSelectionsThatAreRefused(t *testing.T) {
 		"not a group's id":         {Selection: schemas.Selection{GroupID: "3-timeout-", Confirm: true}},
 		"rule out":                 {Selection: schemas.Selection{GroupID: group, Cause: schemas.CauseDNS}},
 		"cause:":                   {Selection: schemas.Selection{Cause: "gremlins"}},
-		"asOf":                     {Selection: schemas.Selection{AsOf: -1}},
+		`snapshot: "500"`:          {Selection: schemas.Selection{Snapshot: "500"}},
+		`snapshot: "ev_2"`:         {Selection: schemas.Selection{Snapshot: "ev_2"}},
 		"ratePerSecond":            {Selection: wholeHook, Pace: schemas.Pace{RatePerSecond: -1}},
 	} {
 		args.Repo = testkit.Repo

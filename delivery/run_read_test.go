@@ -134,3 +134,12 @@ func TestRequestBodyIsPagedBetweenCharacters(t *testing.T) {
 		testkit.Refused(h.Rig, schemas.CodeValidation, h.GetRun, args)
 	}
 }
+
+func TestCallbackMessagesComeWithANotice(t *testing.T) {
+	t.Parallel()
+	h := newHooked(t, twoAttemptsWithCallbacks(), nil)
+	runID := h.runAt(schemas.StatusProcessing)
+	expectSame(t, "before any callback", h.Run(runID).Notice, "")
+	h.callback(runID, schemas.CallbackFailure)
+	expectMention(t, h.Run(runID).Notice, "callbacks[].message is the receiver's own words")
+}

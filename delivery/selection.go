@@ -51,29 +51,19 @@ func (e *Engine) selectDeadLetters(r db.Reader, repo *db.Repo, given schemas.Sel
 		return s, err
 	}
 	q := &s.query
-	if narrowed := q.SubscriptionIDs != nil || q.Cause != "" || q.Since != 0 || q.Until != 0; given.Confirm && !narrowed && given.AsOf == 0 {
+	if narrowed := q.SubscriptionIDs != nil || q.Cause != "" || q.Since != 0 || q.Until != 0; given.Confirm && !narrowed && given.Snapshot == "" {
 		return s, schemas.Invalid("confirm needs a selector: groupId, runIds, subscriptionName, cause, since or until").
 			WithHint("For every open dead letter in the repo, call without confirm, then pass the arguments that the preview returns.")
 	}
-	if q.AsOf, err = pinAsOf(given.AsOf, r.LastFailureSeq); err != nil {
+	if q.AsOf, err = failureSnapshot.pin(given.Snapshot, r.LastFailureSeq); err != nil {
 		return s, err
 	}
 	s.pinned = given
-	s.pinned.Period, s.pinned.AsOf, s.pinned.Confirm = pinPeriod(q.Since, q.Until), q.AsOf, true
+	s.pinned.Period, s.pinned.Snapshot, s.pinned.Confirm = pinPeriod(q.Since, q.Until), failureSnapshot.at(q.AsOf), true
 	if q.AsOf > 0 { // or nothing has ever failed
 		s.shares, err = r.DeadLetterShares(*q)
 	}
 	return s, err
-}
-
-// pinAsOf returns the given mark, or else the latest. One from the future would
-// let a replay take up its own failures.
-func pinAsOf(given int64, latest func() (int64, error)) (int64, error) {
-	if given < 0 {
-		return 0, schemas.Invalid("asOf must not be negative").WithHint("Pass the value from a preview unchanged, or leave it out.")
-	}
-	last, err := latest()
-	return min(cmp.Or(given, last), last), err
 }
 
 // pinPeriod spells out bounds that may have been given as ages.

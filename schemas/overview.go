@@ -26,7 +26,7 @@ type RepoSummary struct {
 
 type UnhealthySubscription struct {
 	Repo
-	Name                string `json:"name"`
+	SubscriptionName    string `json:"subscriptionName"`
 	State               State  `json:"state"`
 	ConsecutiveFailures int    `json:"consecutiveFailures"`
 	Backlog             int    `json:"backlog"`

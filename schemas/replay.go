@@ -7,8 +7,8 @@ type Selection struct {
 	SubscriptionName string   `json:"subscriptionName,omitempty" jsonschema_description:"Only this subscription."`
 	Cause            Cause    `json:"cause,omitempty"`
 	Period
-	AsOf    int64 `json:"asOf,omitempty" jsonschema_description:"From a preview or triage: leaves out what failed later."`
-	Confirm bool  `json:"confirm,omitempty" jsonschema_description:"Without true, nothing changes and you get a preview."`
+	Snapshot string `json:"snapshot,omitempty" jsonschema_description:"From a preview or triage, unchanged: leaves out what failed later."`
+	Confirm  bool   `json:"confirm,omitempty" jsonschema_description:"Without true, nothing changes and you get a preview."`
 }
 
 // Pace says how carefully a replay or backfill sends.
@@ -34,7 +34,7 @@ type BackfillArgs struct {
 	SubscriptionName string  `json:"subscriptionName" jsonschema_description:"The subscription to deliver to."`
 	Since            TimeArg `json:"since" jsonschema_description:"RFC 3339, a date, epoch ms, or an age such as 24h or 7d."`
 	Until            TimeArg `json:"until,omitempty" jsonschema_description:"Same forms as since; exclusive."`
-	AsOf             int64   `json:"asOf,omitempty" jsonschema_description:"From the preview: leaves out later events."`
+	Snapshot         string  `json:"snapshot,omitempty" jsonschema_description:"From the preview, unchanged: leaves out later events."`
 	Confirm          bool    `json:"confirm,omitempty" jsonschema_description:"Without true, nothing changes and you get a preview."`
 	Pace
 }

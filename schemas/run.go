@@ -113,6 +113,7 @@ type RunDetail struct {
 	NextBodyOffset   int        `json:"nextBodyOffset,omitempty" jsonschema_description:"Pass as bodyOffset for the rest of the body."`
 	Callbacks        []Callback `json:"callbacks"`
 	Fallback         *Fallback  `json:"fallback,omitempty"`
+	Notice           string     `json:"notice,omitempty"`
 }
 
 // CallbackStatus is what a handler reports about a run.

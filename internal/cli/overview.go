@@ -53,7 +53,7 @@ func (a *app) printOverview(view schemas.Overview) {
 	}
 	unhealthy := display.NewTable("UNHEALTHY", "REPO", "STATE", "FAILED IN A ROW?", "BACKLOG", "DEAD LETTERS")
 	for _, sub := range view.Unhealthy {
-		unhealthy.Row(sub.Name, sub.Ref(), stateText(sub.State), sub.ConsecutiveFailures, sub.Backlog, sub.OpenDeadLetters)
+		unhealthy.Row(sub.SubscriptionName, sub.Ref(), stateText(sub.State), sub.ConsecutiveFailures, sub.Backlog, sub.OpenDeadLetters)
 	}
 	for _, table := range []*display.Table{repos, unhealthy} {
 		if !table.Empty() {

@@ -20,11 +20,11 @@ func (a *app) selectionFlags(cmd *cobra.Command, s *schemas.Selection, all *bool
 	choiceFlag(cmd, &s.Cause, "cause", "only this `cause`", schemas.Causes...)
 	periodFlags(cmd, &s.Since, &s.Until)
 	cmd.Flags().BoolVar(all, "all", false, "every open dead letter of the repo")
-	confirmFlags(cmd, &s.AsOf, &s.Confirm)
+	confirmFlags(cmd, &s.Snapshot, &s.Confirm)
 }
 
-func confirmFlags(cmd *cobra.Command, asOf *int64, confirm *bool) {
-	cmd.Flags().Int64Var(asOf, "as-of", 0, "the `number` from a preview or triage, which leaves out what came later")
+func confirmFlags(cmd *cobra.Command, snapshot *string, confirm *bool) {
+	cmd.Flags().StringVar(snapshot, "snapshot", "", "the `value` from a preview or triage, which leaves out what came later")
 	cmd.Flags().BoolVar(confirm, "confirm", false, "do it; without this, nothing changes and you get a preview")
 }
 
@@ -94,7 +94,7 @@ func (a *app) backfillCommand() *cobra.Command {
 	}
 	a.subFlag(cmd, &args.SubscriptionName)
 	periodFlags(cmd, &args.Since, &args.Until)
-	confirmFlags(cmd, &args.AsOf, &args.Confirm)
+	confirmFlags(cmd, &args.Snapshot, &args.Confirm)
 	paceFlags(cmd, &args.Pace)
 	w.addFlags(cmd)
 	cobra.CheckErr(cmd.MarkFlagRequired("sub"))

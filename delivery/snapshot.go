@@ -1,0 +1,34 @@
+package delivery
+
+import (
+	"strconv"
+	"strings"
+
+	"warmhub-mcp/schemas"
+)
+
+// snapshotKind begins a snapshot, which hides the number of the last failure or
+// event that a preview saw. The two count different things, so neither passes for the other.
+type snapshotKind string
+
+const (
+	failureSnapshot snapshotKind = "dl_"
+	eventSnapshot   snapshotKind = "ev_"
+)
+
+func (k snapshotKind) at(seq int64) string { return string(k) + strconv.FormatInt(seq, 36) }
+
+// pin returns the given snapshot's number, or else the latest. One from the
+// future would let a replay take up its own failures.
+func (k snapshotKind) pin(given string, latest func() (int64, error)) (int64, error) {
+	if given == "" {
+		return latest()
+	}
+	seq, _ := strconv.ParseInt(strings.TrimPrefix(given, string(k)), 36, 64) // a bad one fails the comparison below
+	if seq < 0 || k.at(seq) != given {
+		return 0, schemas.Invalid("snapshot: %q is not a snapshot of this kind", schemas.Excerpt(given)).
+			WithHint("Pass the value from this tool's preview unchanged, or leave it out.")
+	}
+	last, err := latest()
+	return min(seq, last), err
+}
