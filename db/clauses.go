@@ -45,8 +45,10 @@ func (c conditions) where() string {
 	if len(c.terms) == 0 {
 		return ""
 	}
-	return " WHERE " + strings.Join(c.terms, " AND ")
+	return " WHERE " + c.joined()
 }
+
+func (c conditions) joined() string { return strings.Join(c.terms, " AND ") }
 
 // Position is a place in a list that runs from newest to oldest.
 type Position struct {

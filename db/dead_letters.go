@@ -18,6 +18,8 @@ type DeadLetters struct {
 	Until schemas.Time `json:"until,omitempty"`
 	// AsOf is the highest FailureSeq.
 	AsOf int64 `json:"asOf,omitempty"`
+	// StandIns are failed canaries that belong whatever RunSeqs, Cause, AnswerKey, Since and Until say.
+	StandIns []int64 `json:"standIns,omitempty"`
 }
 
 // Of narrows the selection to one of its subscriptions.
@@ -36,6 +38,13 @@ func (d DeadLetters) from(r Reader, index string, more conditions) (string, []an
 	} else if len(d.SubscriptionIDs) > 1 {
 		c.add("subscription_id"+r.dialect.inList, r.dialect.list(d.SubscriptionIDs))
 	}
+	addIfSet(&c, "failure_seq <= ?", d.AsOf)
+	c = c.and(d.picks(r)).and(more)
+	return " FROM runs" + r.dialect.indexedBy(index) + c.where(), c.args
+}
+
+// picks is the part of the selection that can hold for a run and not for its failed canary.
+func (d DeadLetters) picks(r Reader) (c conditions) {
 	if len(d.RunSeqs) > 0 {
 		c.add("seq"+r.dialect.inList, r.dialect.list(d.RunSeqs))
 	}
@@ -43,15 +52,39 @@ func (d DeadLetters) from(r Reader, index string, more conditions) (string, []an
 	addIfSet(&c, "answer_key = ?", d.AnswerKey)
 	addIfSet(&c, "ended_at >= ?", d.Since)
 	addIfSet(&c, "ended_at < ?", d.Until)
-	addIfSet(&c, "failure_seq <= ?", d.AsOf)
-	c = c.and(more)
-	return " FROM runs" + r.dialect.indexedBy(index) + c.where(), c.args
+	if len(d.StandIns) > 0 {
+		c.terms = []string{"(" + c.joined() + " OR seq" + r.dialect.inList + ")"}
+		c.args = append(c.args, r.dialect.list(d.StandIns))
+	}
+	return c
+}
+
+// StrayCanaries returns the canaries that failed in a replay of this very
+// selection and fall outside it, also those that are no longer open.
+func (r Reader) StrayCanaries(d DeadLetters) ([]int64, error) {
+	const (
+		replays    = " FROM replays WHERE repo_id = ? AND source = ?"
+		skewMillis = 60_000 // between the process that made a replay and the one that sent its canary
+	)
+	picks, source := d.picks(r), jsonText(Source{DeadLetters: &d}, 1)
+	if len(picks.terms) == 0 {
+		return nil, nil
+	}
+	began, err := scalar[schemas.Time](r, "SELECT coalesce(min(created_at), 0)"+replays, d.RepoID, source)
+	if began == 0 {
+		return nil, err
+	}
+	var c conditions
+	c.add("repo_id = ? AND resolution <> '' AND resolution IN ('open', 'replayed', 'dismissed') AND created_at >= ?", d.RepoID, began-skewMillis)
+	c.add("is_canary AND failure_seq <= ? AND replay_id IN (SELECT id"+replays+")", d.AsOf, d.RepoID, source)
+	c.add("NOT ("+picks.joined()+")", picks.args...)
+	return all(r, itself[int64], "SELECT seq FROM runs"+r.dialect.indexedBy("runs_by_resolution")+c.where()+" ORDER BY seq + 0", c.args...)
 }
 
 // inOrder is from, through the index that has one subscription's part of the
 // selection in the order of its events.
 func (d DeadLetters) inOrder(r Reader, more conditions) (string, []any) {
-	if d.AnswerKey != "" {
+	if d.AnswerKey != "" && len(d.StandIns) == 0 {
 		return d.from(r, "runs_open_by_group", more)
 	}
 	return d.from(r, "runs_open_by_event", more)

@@ -39,6 +39,7 @@ type Run struct {
 	Cause     schemas.Cause
 	AnswerKey string
 	// FailureSeq orders failures across all runs, so that "those so far" is an exact set.
+	// A replay's failed canary has its original's.
 	FailureSeq int64
 	UpdatedAt  schemas.Time
 

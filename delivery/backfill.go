@@ -41,6 +41,10 @@ func (e *Engine) Backfill(ctx context.Context, caller auth.Caller, args schemas.
 	if events.AsOf, err = eventSnapshot.pin(args.Snapshot, func() (int64, error) { return r.LastRepoSeq(sub.SourceID) }); err != nil {
 		return none, err
 	}
+	ended, err := endedReplay(r, repo.ID, db.Source{Events: &events})
+	if err != nil {
+		return none, err
+	}
 	sifter, err := newSifter(r, sub, events)
 	if err != nil {
 		return none, err
@@ -51,7 +55,7 @@ func (e *Engine) Backfill(ctx context.Context, caller auth.Caller, args schemas.
 	}
 	confirmed, period := args.Confirm, pinPeriod(since, until)
 	args.Since, args.Until, args.Snapshot, args.Confirm = period.Since, period.Until, eventSnapshot.at(events.AsOf), true
-	o := order{repo: repo, source: db.Source{Events: &events}, pace: args.Pace, hint: found.hint()}
+	o := order{repo: repo, source: db.Source{Events: &events}, ended: ended, pace: args.Pace, hint: found.hint()}
 	if o.confirm = triage.Call(triage.ToolBackfill, args, "Deliver exactly these."); found.Count > 0 {
 		o.shares = []db.Share{found.Share}
 	}

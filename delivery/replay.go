@@ -32,7 +32,7 @@ func (e *Engine) Replay(ctx context.Context, caller auth.Caller, args schemas.Re
 	}
 	confirmed := args.Confirm
 	args.Selection = s.pinned
-	o := order{repo: repo, source: db.Source{DeadLetters: &s.query}, shares: s.shares, pace: args.Pace, hint: s.shortfall()}
+	o := order{repo: repo, source: db.Source{DeadLetters: &s.query}, shares: s.shares, ended: s.ended, pace: args.Pace, hint: s.shortfall()}
 	o.confirm = triage.Call(triage.ToolReplay, args, "Send exactly these again.")
 	if confirmed {
 		return e.startReplay(ctx, o)
@@ -52,6 +52,21 @@ type order struct {
 	pace    schemas.Pace
 	confirm schemas.Step
 	hint    string
+	// ended is what endedReplay gave before the shares were read.
+	ended int64
+}
+
+// endedReplay returns the id of the source's latest replay, or zero if there is none or it is still at it.
+func endedReplay(r db.Reader, repoID int64, source db.Source) (int64, error) {
+	replay, err := r.LatestReplayOf(repoID, source)
+	if replay == nil {
+		return 0, err
+	}
+	totals, err := r.ReplayTotals(replay.ID)
+	if totals.ActiveLanes > 0 {
+		return 0, err
+	}
+	return replay.ID, err
 }
 
 // check returns the order's subscriptions that start no attempts, and how many those are.
@@ -156,13 +171,8 @@ func (e *Engine) storeReplay(ctx context.Context, o order) (replay *db.Replay, r
 		if repeated = replay != nil; len(lanes) == 0 {
 			return nil
 		}
-		if repeated {
-			totals, err := tx.ReplayTotals(replay.ID)
-			if repeated = totals.ActiveLanes > 0; err != nil {
-				return err
-			}
-		}
-		if !repeated {
+		// One that has ended only since counts as still at it: the shares lack the canary it had under way.
+		if repeated = repeated && replay.ID != o.ended; !repeated {
 			replay = &db.Replay{RepoID: o.repo.ID, Source: o.source, Arguments: string(o.confirm.Arguments)}
 			if err := tx.AddReplay(replay); err != nil {
 				return err

@@ -25,6 +25,9 @@ func (c change) countInLane() error {
 	case run.IsCanary && !lane.Proven && run.Status.Failed():
 		lane.LastError = run.ErrorCode
 		stopLane(lane, stopCanary)
+		if err := c.takeOriginalsPlace(); err != nil {
+			return err
+		}
 	case run.IsCanary && !lane.Proven && run.Status == schemas.StatusCancelled:
 		stopLane(lane, stopCancelled)
 	case blamed(run.ErrorCode) && !blamed(before.ErrorCode):
@@ -38,6 +41,18 @@ func (c change) countInLane() error {
 		lane.Active = false // a cancel may be part of a delete, which then gives its reason
 	}
 	return c.tx.SaveLane(lane)
+}
+
+// takeOriginalsPlace keeps a failed canary's event in every snapshot that held it.
+func (c change) takeOriginalsPlace() error {
+	if c.run.RetryOf == "" {
+		return nil // a backfill's has no original
+	}
+	original, err := c.tx.FindRun(c.run.RetryOf)
+	if original != nil {
+		c.run.FailureSeq = original.FailureSeq
+	}
+	return err
 }
 
 // accepted reports whether the endpoint has just vouched for the run: with a

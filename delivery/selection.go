@@ -37,6 +37,8 @@ type selected struct {
 	shares []db.Share
 	// pinned confirms this very set, however much later and whatever has failed since.
 	pinned schemas.Selection
+	// ended is the set's latest replay, if that was over before the shares were read.
+	ended int64
 }
 
 func countOf(shares []db.Share) (count int) {
@@ -60,10 +62,29 @@ func (e *Engine) selectDeadLetters(r db.Reader, repo *db.Repo, given schemas.Sel
 	}
 	s.pinned = given
 	s.pinned.Period, s.pinned.Snapshot, s.pinned.Confirm = pinPeriod(q.Since, q.Until), failureSnapshot.at(q.AsOf), true
-	if q.AsOf > 0 { // or nothing has ever failed
-		s.shares, err = r.DeadLetterShares(*q)
+	if q.AsOf == 0 {
+		return s, nil // nothing had ever failed
 	}
+	if err := s.followCanaries(r); err != nil {
+		return s, err
+	}
+	s.shares, err = r.DeadLetterShares(*q)
 	return s, err
+}
+
+// followCanaries keeps in the set the canaries that failed in its earlier replays.
+// Each has another id and time than its original, and may have another cause.
+func (s *selected) followCanaries(r db.Reader) (err error) {
+	for {
+		if s.ended, err = endedReplay(r, s.query.RepoID, db.Source{DeadLetters: &s.query}); err != nil {
+			return err
+		}
+		strays, err := r.StrayCanaries(s.query)
+		if len(strays) == 0 {
+			return err
+		}
+		s.query.StandIns = append(s.query.StandIns, strays...) // the wider set may have been replayed too
+	}
 }
 
 // pinPeriod spells out bounds that may have been given as ages.
