@@ -99,8 +99,8 @@ func (c change) failed(answer schemas.Attempt) (err error) {
 	answer.ErrorCode = run.ErrorCode
 	run.Resolution = schemas.ResolutionOpen
 	run.Cause, run.AnswerKey = triage.Classify(answer)
-	if run.FailureSeq, err = tx.NextFailureSeq(); err != nil || run.ErrorCode == schemas.FailureExpired {
-		return err // an expired run says nothing about the endpoint
+	if run.FailureSeq, err = tx.NextFailureSeq(); err != nil || !countsInARow(run) {
+		return err
 	}
 	queue.Failures++
 	if queue.State != schemas.StateActive || !c.ep.rules.Policy.Disables(queue.Failures, queue.LastSuccessAt, tx.Now) {
@@ -114,11 +114,17 @@ func (c change) failed(answer schemas.Attempt) (err error) {
 	return tx.AddChange(run.SubscriptionID, engineActor, schemas.ActionDisabled, nil)
 }
 
+// countsInARow is false for an expired run, which says nothing about the endpoint,
+// and for a canary: asking whether an endpoint is back must not disable it.
+func countsInARow(run *db.Run) bool { return run.ErrorCode != schemas.FailureExpired && !run.IsCanary }
+
 // revived takes back a failure that a callback has undone, so the run counts once.
 func (c change) revived() {
 	run := c.run
 	c.tx.CountRun(run.SubscriptionID, c.before, -1)
-	c.queue.Failures = max(0, c.queue.Failures-1)
+	if countsInARow(run) {
+		c.queue.Failures = max(0, c.queue.Failures-1)
+	}
 	run.Resolution, run.DismissReason, run.Cause, run.AnswerKey, run.FailureSeq = "", "", "", "", 0
 }
 

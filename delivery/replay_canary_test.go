@@ -44,3 +44,17 @@ func TestSameArgumentsStillReachAFailedCanarysEvent(t *testing.T) {
 		})
 	}
 }
+
+func TestFailedCanariesNeitherDisableNorAlertAgain(t *testing.T) {
+	t.Parallel()
+	h := newHooked(t, schemas.Settings{Retry: &schemas.Retry{DisableAfterFailures: new(2)}}, testkit.Statuses(400))
+	h.withFallback(testkit.Statuses(200))
+	h.alerted(h.EmitRun(), 1)
+	o := outage{Rig: h.Rig, receiver: h.receiver}
+	for range 3 {
+		o.awaitReplay(o.replay(schemas.Pace{}), schemas.ReplayStopped)
+		expectSame(t, "the canary's alert", h.Run(o.triage().Groups[0].Sample.RunID).Fallback, nil)
+	}
+	sub := h.subscription()
+	expectSame(t, "state and failures", []any{sub.State, sub.ConsecutiveFailures}, []any{schemas.StateActive, 1})
+}

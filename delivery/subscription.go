@@ -124,6 +124,9 @@ func (sub *subscription) rulesFor(run *db.Run) lifecycle.Rules {
 	if run.IsTest || run.IsCanary {
 		rules.Policy.MaxAttempts = 1
 	}
+	if run.IsCanary && run.RetryOf != "" {
+		rules.HasFallback = false // its event has had its alert, and the replay reports the failure
+	}
 	if run.IsTest {
 		rules.HasFallback, rules.SparedLosses = false, 0
 	}
