@@ -1,5 +1,7 @@
 package db
 
+import "warmhub-mcp/schemas"
+
 // StoredEvents selects a repo's events for a backfill, which stores it as JSON.
 type StoredEvents struct {
 	RepoID         int64 `json:"repo"`
@@ -15,7 +17,22 @@ type StoredEvents struct {
 type Candidate struct {
 	Event
 	HasRun bool
+	// ByName is how it has fared in every subscription that has had this one's name in its repo.
+	ByName Fate
 }
+
+// Fate is the best that an event's kept runs have come to.
+type Fate int
+
+const (
+	FateNoRun Fate = iota
+	FateUndelivered
+	FateDelivered
+)
+
+// ofNamesakes finds the runs r of every subscription that has had the name of the one whose id it takes.
+// It is written so that the planner takes no index of runs for it.
+const ofNamesakes = "(r.repo_id + 0, r.subscription_name || '') = (SELECT repo_id, name FROM subscriptions WHERE id = ?)"
 
 // Candidates returns the first n events from one position to another, oldest
 // first. It leaves none out, so that its cost is bounded.
@@ -29,11 +46,25 @@ func (tx *Tx) HoldCandidates(s StoredEvents, from, to Position, n int) ([]Candid
 }
 
 func (r Reader) candidates(s StoredEvents, from, to Position, n int, lock string) ([]Candidate, error) {
-	return all(r, func(c *Candidate) []any { return append(eventHeadFields(&c.Event), &c.HasRun) },
-		"SELECT "+eventHeadColumns+", EXISTS (SELECT 1 FROM runs r"+r.dialect.indexedBy("runs_by_event")+" WHERE r.event_seq = e.seq AND r.subscription_id = ?)"+
+	itsRuns := " FROM runs r" + r.dialect.indexedBy("runs_by_event") + " WHERE r.event_seq = e.seq AND "
+	return all(r, func(c *Candidate) []any { return append(eventHeadFields(&c.Event), &c.HasRun, &c.ByName) },
+		"SELECT "+eventHeadColumns+", EXISTS (SELECT 1"+itsRuns+"r.subscription_id = ?),"+
+			" (SELECT coalesce(max(CASE WHEN r.status = 'succeeded' THEN 2 ELSE 1 END), 0)"+itsRuns+ofNamesakes+")"+
 			" FROM events e"+r.dialect.indexedBy("events_by_repo")+` WHERE repo_id = ?
 			AND created_at >= ? AND (created_at > ? OR seq >= ?) AND created_at <= ? AND (created_at < ? OR seq <= ?) ORDER BY created_at, seq`+limit+lock,
-		s.SubscriptionID, s.RepoID, from.At, from.At, from.Seq, to.At, to.At, to.Seq, n)
+		s.SubscriptionID, s.SubscriptionID, s.RepoID, from.At, from.At, from.Seq, to.At, to.At, to.Seq, n)
+}
+
+// DeliveredByName lists what of a trace has been delivered under a subscription's name.
+func (r Reader) DeliveredByName(subscriptionID int64, traceID string) ([]TraceVisit, error) {
+	return all(r, func(v *TraceVisit) []any { return []any{&v.EventType, fromJSON{&v.Shapes}} },
+		"SELECT DISTINCT event_type, shapes FROM runs r"+r.dialect.indexedBy("runs_by_event")+" WHERE "+inTrace+" AND status || '' = 'succeeded' AND "+ofNamesakes,
+		traceID, subscriptionID)
+}
+
+// FirstNamed is when the repo first had a subscription of that name.
+func (r Reader) FirstNamed(repoID int64, name string) (schemas.Time, error) {
+	return scalar[schemas.Time](r, "SELECT coalesce(min(created_at), 0) FROM subscriptions WHERE repo_id = ? AND name = ?", repoID, name)
 }
 
 // LastRepoSeq is that of the repo's latest event.

@@ -123,10 +123,11 @@ func (found *survey) add(event *db.Event, run *db.Run) {
 }
 
 var leftOut = [verdictCount]string{
-	eventHadRun:     "%d already had a run there; warmhub_deadletter_replay is for those that failed.",
-	eventSuppressed: "%d match but are left out by the trace rules, which stop write-back loops. allowTraceReentry admits them, up to depth 10.",
-	eventTooOld:     "%d match but are older than the retention period, so it is no longer known whether they were delivered; they are left out.",
-	eventUnreadable: "%d are damaged and cannot be matched.",
+	eventHadRun:          "%d already had a run there; warmhub_deadletter_replay is for those that failed.",
+	eventDeliveredBefore: "%d were delivered by an earlier subscription of this name, and are left out. To send those again, use another name.",
+	eventSuppressed:      "%d match but are left out by the trace rules, which stop write-back loops. allowTraceReentry admits them, up to depth 10.",
+	eventTooOld:          "%d match but are older than the retention period, so it is no longer known whether they were delivered; they are left out.",
+	eventUnreadable:      "%d are damaged and cannot be matched.",
 }
 
 func (found *survey) hint() (hint string) {

@@ -17,6 +17,7 @@ const (
 	eventWanted verdict = iota
 	eventUnrelated
 	eventHadRun
+	eventDeliveredBefore
 	eventSuppressed
 	eventTooOld
 	eventUnreadable
@@ -30,6 +31,8 @@ type sifter struct {
 	events db.StoredEvents
 	// forgotten is the time before which retention may have removed an event's run.
 	forgotten schemas.Time
+	// firstNamed is when its name was first used. It is read only if the period begins before forgotten.
+	firstNamed schemas.Time
 	// chosen holds hashes of the traces and topics of the events wanted so far, whose runs are not stored yet.
 	chosen    map[uint64]bool
 	seed      maphash.Seed
@@ -37,8 +40,21 @@ type sifter struct {
 }
 
 func newSifter(r db.Reader, sub *subscription, events db.StoredEvents) (*sifter, error) {
-	forgotten, err := r.Horizon()
-	return &sifter{r: r, sub: sub, events: events, forgotten: forgotten, chosen: map[uint64]bool{}, seed: maphash.MakeSeed()}, err
+	s := &sifter{r: r, sub: sub, events: events, chosen: map[uint64]bool{}, seed: maphash.MakeSeed()}
+	var err error
+	if s.forgotten, err = r.Horizon(); err == nil && events.From.At < s.forgotten {
+		s.firstNamed, err = r.FirstNamed(sub.RepoID, sub.Name)
+	}
+	return s, err
+}
+
+// mayHaveLostRun reports whether retention may have removed a run that delivered
+// the event under this name. That run may also have been an earlier backfill's.
+func (s *sifter) mayHaveLostRun(candidate *db.Candidate) bool {
+	if candidate.CreatedAt >= s.forgotten {
+		return false
+	}
+	return s.sub.CreatedAt < s.forgotten || s.firstNamed < s.forgotten && candidate.ByName == db.FateNoRun
 }
 
 // sift returns the run for an event that is wanted.
@@ -58,7 +74,9 @@ func (s *sifter) sift(candidate *db.Candidate) (*db.Run, verdict, error) {
 	switch {
 	case !matches:
 		return nil, eventUnrelated, nil
-	case event.CreatedAt < s.forgotten && s.sub.CreatedAt < s.forgotten: // the run may also have been an earlier backfill's
+	case candidate.ByName == db.FateDelivered: // it would go under a new idempotency key, so the receiver could not tell
+		return nil, eventDeliveredBefore, nil
+	case s.mayHaveLostRun(candidate):
 		return nil, eventTooOld, nil
 	}
 	t, err := s.traceOf(event, c)
@@ -112,9 +130,14 @@ func (s *sifter) traceOf(event *db.Event, c content) (trace, error) {
 		return t, nil
 	}
 	visits, err := s.r.TraceVisits(t.id)
+	if err != nil {
+		return t, err
+	}
+	delivered, err := s.r.DeliveredByName(s.sub.ID, t.id)
+	visits = append(slices.DeleteFunc(visits, func(v db.TraceVisit) bool { return v.SubscriptionID != s.sub.ID }), delivered...)
 	for _, topic := range topicsOf(c.eventType, c.shapes(nil)) {
 		t.visited[visit{s.sub.ID, topic}] = s.chosen[s.hash(t.id, topic)] || slices.ContainsFunc(visits, func(v db.TraceVisit) bool {
-			return v.SubscriptionID == s.sub.ID && slices.Contains(topicsOf(v.EventType, v.Shapes), topic)
+			return slices.Contains(topicsOf(v.EventType, v.Shapes), topic)
 		})
 	}
 	return t, err

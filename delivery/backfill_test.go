@@ -118,3 +118,25 @@ func TestBackfillNeedsAPeriodAndTheSourceRepo(t *testing.T) {
 	local := o.As(auth.Caller{Scopes: []schemas.Scope{schemas.ScopeConfigure}, Resource: testkit.Repo.Ref()})
 	testkit.Refused(local, schemas.CodeNotFound, o.Backfill, lastDay)
 }
+
+func TestBackfillLeavesOutWhatADeletedNamesakeDelivered(t *testing.T) {
+	o := newLatecomer(t)
+	o.Subscribe("other", testkit.NewReceiver(t, testkit.Statuses(200)).URL, schemas.Settings{})
+	o.Subscribe("hook", o.receiver.URL, schemas.Settings{})
+	o.receiver.AnswerWith(testkit.Statuses(200, 404, 200))
+	delivered := o.Emit("order.paid", "-1")
+	o.Finish(delivered.Runs[1].RunID)
+	testkit.Call(o.Rig, o.Publish, eventWith("order.paid", schemas.WriteIDs{TraceID: delivered.TraceID})) // suppressed then, so now too
+	for _, run := range o.Emit("order.paid", "0").Runs {
+		o.Finish(run.RunID)
+	}
+	testkit.Call(o.Rig, o.DeleteSubscription, testkit.Named("hook"))
+	o.Emit("order.paid", "1")
+	o.Subscribe("hook", o.receiver.URL, schemas.Settings{})
+	o.refused = 2
+
+	preview, id := o.backfill()
+	expectMention(t, preview.Hint, "1 were delivered by an earlier subscription of this name")
+	expectSame(t, "previewed and sent", []int{preview.Count, o.awaitReplay(id, schemas.ReplayDone).Succeeded}, []int{2, 2})
+	o.wantEachOnce(2)
+}

@@ -183,6 +183,11 @@ func TestBackfillDoesNotRepeatARunThatRetentionHasTaken(t *testing.T) {
 			t.Errorf("%s: %+v", name, result)
 		}
 	}
+	for name, want := range map[string]int{"live": 0, "failing": 1} {
+		testkit.Call(rig, rig.DeleteSubscription, testkit.Named(name))
+		rig.Subscribe(name, receiver.URL, schemas.Settings{})
+		expectSame(t, name+", made again", backfill(name).Count, want)
+	}
 }
 
 func TestRunsHeldForTheWholeRetentionExpire(t *testing.T) {
