@@ -46,6 +46,12 @@ func (r Reader) SuccessesAmong(sub Subscription, w Window) ([]RunBrief, error) {
 		c.where()+newestFirst+limit+") AND subscription_id + 0 = ? AND status || '' IN ('succeeded', 'processing')", append(c.args, w.Limit, sub.ID)...)
 }
 
+// HasCallbacks reports whether any of the subscription's newest n runs has had one, whatever became of it.
+func (r Reader) HasCallbacks(sub Subscription, n int) (bool, error) {
+	return scalar[bool](r, "SELECT EXISTS (SELECT 1 FROM callbacks WHERE run_seq IN (SELECT seq FROM runs"+r.dialect.indexedBy("runs_by_subscription")+
+		" WHERE repo_id = ? AND subscription_name = ?"+newestFirst+limit+"))", sub.RepoID, sub.Name, n)
+}
+
 // Neighbour is a live subscription that posts to a given origin.
 type Neighbour struct {
 	ID            int64

@@ -55,7 +55,8 @@ func (q inquiry) gather(g db.DeadLetterGroup) (in triage.Incident, found bool, e
 		},
 	}
 	in.Subscription.Settings.WebhookURL = showURL(q.caller, sub.Settings.WebhookURL)
-	return in, true, cmp.Or(q.addSample(&in, run), q.addRuns(&in, g, sub), q.addChanges(&in, sub), q.addCredentials(&in, sub), q.addNeighbours(&in, sub))
+	return in, true, cmp.Or(q.addSample(&in, run), q.addRuns(&in, g, sub), q.addCallbacks(&in, sub),
+		q.addChanges(&in, sub), q.addCredentials(&in, sub), q.addNeighbours(&in, sub))
 }
 
 func (q inquiry) addSample(in *triage.Incident, run *db.Run) error {
@@ -81,12 +82,20 @@ func (q inquiry) addSample(in *triage.Incident, run *db.Run) error {
 		return err
 	}
 	in.Sample.Attempt = attempts[0]
-	if in.Cause == schemas.CauseCallbackTimeout {
-		workers, err := q.e.Workers(q.ctx)
-		in.NobodyListens = !slices.ContainsFunc(workers, func(w schemas.Worker) bool { return w.ListenURL != "" })
+	return nil
+}
+
+func (q inquiry) addCallbacks(in *triage.Incident, sub *subscription) error {
+	if in.Cause != schemas.CauseCallbackTimeout {
+		return nil
+	}
+	workers, err := q.e.Workers(q.ctx)
+	if err != nil {
 		return err
 	}
-	return nil
+	in.NobodyListens = !slices.ContainsFunc(workers, func(w schemas.Worker) bool { return w.ListenURL != "" })
+	in.RecentCallbacks, err = q.r.HasCallbacks(sub.Subscription, sampledRuns)
+	return err
 }
 
 func (q inquiry) addRuns(in *triage.Incident, g db.DeadLetterGroup, sub *subscription) error {

@@ -26,6 +26,7 @@ const (
 	CredentialsSent    = "credentials"
 	Limits             = "limits"
 	Callbacks          = "callbacks"
+	NoListener         = "no_listener"
 	CanaryFailed       = "canary_failed"
 	NotActive          = "not_active"
 )
@@ -136,11 +137,12 @@ func (f findings) checkLimits(note noter) {
 	case f.Sample.Callback == schemas.CallbackProcessing:
 		note(Callbacks, "The handler reported processing, then nothing. callbackTimeoutSeconds is %d.", *settings.CallbackTimeoutSeconds)
 	case f.callsBack():
-		note(Callbacks, "The handler has called back for other runs, but not for these.")
-	case f.NobodyListens:
-		note(Callbacks, "No callback was seen for any recent run, and no process is listening for them over HTTP (see --listen and --public-url).")
+		note(Callbacks, "The handler has called back for recent runs, but gave no final word on these.")
 	default:
 		note(Callbacks, "No callback was seen for any recent run.")
+	}
+	if f.NobodyListens {
+		note(NoListener, "No process is listening for callbacks over HTTP.")
 	}
 }
 

@@ -27,6 +27,8 @@ type Incident struct {
 	Outage     Outage
 	// NobodyListens means that no process takes callbacks over HTTP.
 	NobodyListens bool
+	// RecentCallbacks means that one of the subscription's newest runs, in any state, has had a callback.
+	RecentCallbacks bool
 }
 
 // Sample is the group's newest run, with its last attempt.

@@ -254,12 +254,19 @@ func (f findings) acceptedRate() float64 {
 }
 
 func (f findings) callsBack() bool {
-	return slices.ContainsFunc(slices.Concat(f.Passed, f.Failed), func(d Delivery) bool { return d.CalledBack })
+	return f.RecentCallbacks || slices.ContainsFunc(slices.Concat(f.Passed, f.Failed), func(d Delivery) bool { return d.CalledBack })
 }
 
 func (f findings) callbackPlan() plan {
 	settings := f.Subscription.Settings
 	switch {
+	case f.NobodyListens:
+		return plan{
+			diagnosis: f.symptom() + " No process is listening for callbacks over HTTP, so none sent to callback_url can arrive." +
+				" Start warmhub-mcp serve, or stdio with --listen, at an address that the handler can reach (--public-url)." +
+				" These events did arrive, so a replay delivers them a second time, with the same idempotency key.",
+			once: "a process is listening",
+		}
 	case f.Sample.Callback == schemas.CallbackProcessing && f.remedy == nil:
 		longer := min(4**settings.CallbackTimeoutSeconds, schemas.MaxCallbackSeconds)
 		return plan{

@@ -102,6 +102,31 @@ var handlerIncidents = []incident{
 		groups: []finding{{schemas.CauseCallbackTimeout, 2, all(triage.NeverSucceeded, triage.Callbacks), "did arrive", all(update, dismiss), `"callbackMode":"none"`}},
 	},
 	{
+		name:       "callbacks with nobody to take them",
+		noListener: true,
+		play: func(w *world) {
+			w.subscribe(callbacksRequired)
+			w.breakUntilRepaired(always(202, ""))
+			w.outlastDeadline(w.sendAccepted())
+			w.forget()
+		},
+		groups: []finding{{schemas.CauseCallbackTimeout, 1, all(triage.NeverSucceeded, triage.Callbacks, triage.NoListener), "Start warmhub-mcp serve", all(replay), ""}},
+	},
+	{
+		name: "a handler whose only callback was a failure",
+		play: func(w *world) {
+			w.subscribe(callbacksRequired)
+			w.breakUntilRepaired(always(202, ""))
+			w.callBack(w.sendAccepted(), schemas.CallbackFailure, "xyzzy")
+			w.outlastDeadline(w.sendAccepted(), w.sendAccepted())
+			w.forget()
+		},
+		groups: []finding{
+			{schemas.CauseCallbackTimeout, 2, all(triage.NeverSucceeded, triage.Callbacks), "does call back", all(replay), ""},
+			{schemas.CauseHandlerFailure, 1, all(triage.NeverSucceeded), "reported by callback", all(getRun, replay), ""},
+		},
+	},
+	{
 		name: "a handler that outlasts its deadline",
 		play: func(w *world) {
 			w.subscribe(callbacksRequired)

@@ -25,6 +25,8 @@ type incident struct {
 	groups []finding
 	// undelivered is how many events are rightly never taken.
 	undelivered int
+	// noListener is for a process that takes no callbacks over HTTP.
+	noListener bool
 }
 
 type finding struct {
@@ -53,7 +55,7 @@ func TestIncidents(t *testing.T) {
 	for _, in := range slices.Concat(addressIncidents, credentialIncidents, outageIncidents, handlerIncidents) {
 		t.Run(in.name, func(t *testing.T) {
 			t.Parallel()
-			w := newWorld(t)
+			w := newWorld(t, !in.noListener)
 			in.play(w)
 			agent := w.connect(testkit.Repo.Ref(), schemas.ScopeConfigure)
 			found := mcpclient.Call[schemas.Triage](agent, triage.ToolTriage, testkit.Repo)

@@ -2,6 +2,7 @@ package triagetest
 
 import (
 	"bytes"
+	"context"
 	"crypto/tls"
 	"encoding/json"
 	"fmt"
@@ -54,13 +55,20 @@ func always(status int, body string) handler {
 
 var healthy = always(http.StatusOK, "")
 
-func newWorld(t *testing.T) *world {
+func newWorld(t *testing.T, listens bool) *world {
 	w := &world{t: t, ca: testca.New(t), knows: map[string]any{}, repair: func() {}, taken: map[string]int{}}
-	w.Rig = testkit.NewRig(t, func(config *delivery.Config) { config.CAFile, config.Logger = w.ca.File(), nil })
+	w.Rig = testkit.NewIdleRig(t, func(config *delivery.Config) { config.CAFile, config.Logger = w.ca.File(), nil })
 	server := tools.New(w.Engine, tools.Options{Logger: slog.New(slog.NewTextHandler(t.Output(), nil))})
 	listener := httptest.NewServer(server.Handler())
 	t.Cleanup(listener.Close)
 	t.Cleanup(server.Close)
+	var listenURL string
+	if listens {
+		listenURL = listener.URL
+	}
+	if err := w.Start(context.Background(), listenURL); err != nil {
+		t.Fatal(err)
+	}
 	w.answer(healthy)
 	w.endpoint = w.listen("127.0.0.1:0")
 	w.mcpURL, w.url = listener.URL+"/mcp", w.endpoint.URL+"/hooks/orders"
