@@ -96,7 +96,7 @@ func (c change) notify() {
 func (c change) failed(answer schemas.Attempt) (err error) {
 	tx, run, queue := c.tx, c.run, c.queue
 	tx.CountRun(run.SubscriptionID, run.RunState, 1)
-	answer.ErrorCode = run.ErrorCode
+	answer.ErrorCode, answer.ErrorMessage = run.ErrorCode, run.ErrorMessage
 	run.Resolution = schemas.ResolutionOpen
 	run.Cause, run.AnswerKey = triage.Classify(answer)
 	if run.FailureSeq, err = tx.NextFailureSeq(); err != nil || !countsInARow(run) {

@@ -37,7 +37,7 @@ func examine(in Incident) findings {
 			f.lastAccepted = max(f.lastAccepted, passed.SentAt)
 		}
 		alike := f.rejectedTopics == nil && (in.Sample.HTTPStatus != 413 || passed.Size >= smallest)
-		if in.Cause == schemas.CausePayloadRejected || in.Cause == schemas.CauseHandlerFailure {
+		if f.blamesPayload() {
 			// One valid payload says little about the invalid ones, unless all were failing.
 			alike = alike && !passed.IsTest && f.failedOn(passed.Topics)
 		}
@@ -59,6 +59,15 @@ func examine(in Incident) findings {
 		}
 	}
 	return f
+}
+
+// askedForRetry tells a handler that could not work just then from one that refused the work.
+func (f findings) askedForRetry() bool {
+	return f.Cause == schemas.CauseHandlerFailure && f.Sample.Callback == schemas.CallbackRetryRequested
+}
+
+func (f findings) blamesPayload() bool {
+	return f.Cause == schemas.CausePayloadRejected || f.Cause == schemas.CauseHandlerFailure && !f.askedForRetry()
 }
 
 func (f findings) failedOn(topics []string) bool {
@@ -84,7 +93,7 @@ func (f *findings) compareTopics() {
 	}
 	// An endpoint that is down for all also has successes just before and after.
 	from, to := f.FirstSeen, f.LastSeen
-	if f.Cause == schemas.CausePayloadRejected || f.Cause == schemas.CauseHandlerFailure {
+	if f.blamesPayload() {
 		from, to = from.Add(-nearby), f.Now+1
 	}
 	var rejected, passing []string

@@ -25,8 +25,8 @@ const gistWords = 12
 // thousand groups hides it.
 func fingerprint(failure schemas.Attempt) string {
 	var message []string
-	if failure.Fault != "" {
-		message = gist(failure.ErrorMessage) // tells a timeout in connecting from one in answering
+	if failure.Fault != "" || failure.ErrorCode == schemas.FailureCallback {
+		message = gist(failure.ErrorMessage) // tells a timeout in connecting from one in answering, and a failure from a retry asked for
 	}
 	hash := fnv.New32a()
 	fmt.Fprint(hash, failure.ErrorCode, "|", failure.Fault, message, headersDropped(failure), gist(telling(failure.ResponseBody)))

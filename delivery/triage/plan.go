@@ -101,7 +101,7 @@ func (f findings) causePlan() plan {
 		return f.timeoutPlan()
 	case f.Cause == schemas.CauseCredentials:
 		return f.unusableCredentialsPlan()
-	case f.rejectedTopics != nil, f.Cause == schemas.CausePayloadRejected, f.Cause == schemas.CauseHandlerFailure:
+	case f.rejectedTopics != nil, f.blamesPayload():
 		return f.payloadPlan()
 	case f.alongside > 0 && f.recovered != 0:
 		return plan{diagnosis: symptom + " Other runs succeeded meanwhile and since, so it fails only some of the time.", wholeHost: true}
@@ -136,7 +136,7 @@ func (f findings) outagePlan() plan {
 		scope = "Other subscriptions on that host have succeeded since, so the host is up."
 	case f.alongside > 0:
 		scope = "Other runs succeeded meanwhile, so it fails only some of the time."
-	case f.lastAccepted == 0:
+	case f.lastAccepted == 0 && !f.askedForRetry():
 		scope = "It has never worked, so check the URL too."
 	}
 	return plan{diagnosis: f.symptom() + " " + scope, once: "the endpoint is back, or now to find out", wholeHost: true}

@@ -139,6 +139,21 @@ var handlerIncidents = []incident{
 		groups: []finding{{schemas.CauseCallbackTimeout, 1, all(triage.NeverSucceeded, triage.Callbacks), "began the work", all(update, replay), `"callbackTimeoutSeconds":240`}},
 	},
 	{
+		name: "a handler that asks for retries until none is left, beside one failure in the same words",
+		play: func(w *world) {
+			w.subscribe(callbacksRequired)
+			w.breakUntilRepaired(always(202, ""))
+			for _, status := range []schemas.CallbackStatus{schemas.CallbackRetryRequested, schemas.CallbackRetryRequested, schemas.CallbackFailure} {
+				w.callBack(w.sendAccepted(), status, "xyzzy")
+			}
+			w.forget()
+		},
+		groups: []finding{
+			{schemas.CauseHandlerFailure, 2, all(triage.NeverSucceeded), "Nothing shows that it has recovered", all(replay), ""},
+			{schemas.CauseHandlerFailure, 1, all(triage.NeverSucceeded), "reported by callback", all(getRun, replay), ""},
+		},
+	},
+	{
 		name: "a handler that reports failure",
 		play: func(w *world) {
 			w.subscribe(callbacksRequired)
