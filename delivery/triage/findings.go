@@ -2,6 +2,7 @@ package triage
 
 import (
 	"cmp"
+	"net/http"
 	"slices"
 	"strings"
 	"time"
@@ -153,14 +154,40 @@ var settingsBehind = map[schemas.Cause][]string{
 
 func (f findings) bearsOnCause(change schemas.Change) bool {
 	if change.Action == schemas.ActionCredentials {
-		return f.Cause == schemas.CauseAuthRejected && !headersDropped(f.Sample.Attempt) || f.Cause == schemas.CauseCredentials
+		return f.Cause == schemas.CauseCredentials || f.mayDoubtCredentials() && changedKeys(&change) != nil
 	}
 	if f.Cause == schemas.CauseExpired || f.Cause == schemas.CauseInputMissing {
 		return false
 	}
 	return slices.ContainsFunc(change.Fields, func(field schemas.FieldChange) bool {
-		return field.Field == "webhookUrl" || slices.Contains(settingsBehind[f.Cause], field.Field)
+		return field.Field == "webhookUrl" || slices.Contains(settingsBehind[f.Cause], field.Field) ||
+			field.Field == "credentialSetName" && f.mayDoubtCredentials()
 	})
+}
+
+// mayDoubtCredentials reports whether the answer could be to a bad token or signature.
+// Many handlers answer those with 400, or throw.
+func (f findings) mayDoubtCredentials() bool {
+	switch status := f.Sample.HTTPStatus; {
+	case headersDropped(f.Sample.Attempt):
+		return false
+	case f.Cause == schemas.CauseAuthRejected:
+		return true
+	case f.rejectedTopics != nil, status == http.StatusRequestEntityTooLarge:
+		return false
+	default:
+		return f.blamesPayload() || status == http.StatusInternalServerError
+	}
+}
+
+// changedKeys lists what a change did to the credentials that deliveries carry.
+func changedKeys(change *schemas.Change) (keys []string) {
+	for _, key := range schemas.CredentialKeys {
+		if _, ok := changed(change, key); ok {
+			keys = append(keys, key)
+		}
+	}
+	return keys
 }
 
 // changed returns a change's record of one setting.

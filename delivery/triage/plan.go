@@ -69,6 +69,12 @@ func (f findings) undoPlan() (plan, bool) {
 	if set, ok := changed(f.suspect, "credentialSetName"); ok && set.From != "" && set.To == settings.CredentialSetName && f.workedBefore(f.suspect.At) {
 		return blame("credentialSetName", f.update("credentialSetName", schemas.Settings{CredentialSetName: set.From}, undo))
 	}
+	if keys := changedKeys(f.suspect); keys != nil && settings.CredentialSetName != "" && f.mayDoubtCredentials() && f.workedBefore(f.suspect.At) {
+		return plan{
+			diagnosis: f.symptom() + " The failures began right after a change here to the credentials, so the endpoint probably does not expect the new value.",
+			mend:      []schemas.Step{f.askForCredentials(settings.CredentialSetName, "Store the value that the endpoint expects. Skip this if its owner takes the new one instead.", keys)},
+		}, true
+	}
 	if format, ok := changed(f.suspect, "bodyFormat"); ok && f.Cause == schemas.CausePayloadRejected && cmp.Or(format.From, schemas.BodyEnvelope) != settings.BodyFormat {
 		return blame("bodyFormat", f.update("bodyFormat", schemas.Settings{BodyFormat: cmp.Or(format.From, schemas.BodyEnvelope)}, undo))
 	}

@@ -79,6 +79,30 @@ var credentialIncidents = []incident{
 		groups: []finding{{schemas.CauseAuthRejected, 2, all(triage.NeverSucceeded, triage.CredentialsSent), "never worked", all(setCredentials, replay), ""}},
 	},
 	{
+		name: "a signing secret changed here, and an endpoint that answers 400 to it",
+		play: func(w *world) {
+			w.storeCredential(schemas.KeyBearerToken, "first-token")
+			w.storeCredential(schemas.KeySigningSecret, "their-secret")
+			w.workThenFail(withCredentials, func() {
+				w.storeCredential(schemas.KeySigningSecret, "our-secret")
+				w.breakUntilRepaired(always(400, "xyzzy"))
+			})
+			w.knows["values."+schemas.KeySigningSecret] = "their-secret"
+		},
+		groups: []finding{{schemas.CausePayloadRejected, 3, all(triage.NoSuccessSince, triage.ChangedBefore), "to the credentials", all(setCredentials, replay), ""}},
+	},
+	{
+		name: "a change of the fallback's token is not blamed",
+		play: func(w *world) {
+			w.agreeOnToken("first-token")
+			w.workThenFail(withCredentials, func() {
+				w.storeCredential(schemas.FallbackPrefix+schemas.KeyBearerToken, "another-token")
+				w.breakUntilRepaired(always(400, ""))
+			})
+		},
+		groups: []finding{{schemas.CausePayloadRejected, 3, all(triage.NoSuccessSince), "until the handler changes", all(getRun, replay), ""}},
+	},
+	{
 		name: "an endpoint that moved, and auth dropped at the redirect",
 		play: func(w *world) {
 			moved := w.listen("127.0.0.1:0").URL
