@@ -72,3 +72,28 @@ func (r Reader) Neighbours(origin string, reach Reach, n int) ([]Neighbour, erro
 	}, "SELECT s.id, p.org, p.name, s.name, q.state, q.failures, q.retrying, q.last_success_at FROM subscriptions s"+
 		r.dialect.indexedBy("subscriptions_by_origin")+" CROSS JOIN repos p CROSS JOIN queues q"+c.where()+" ORDER BY s.id"+limit, append(c.args, n)...)
 }
+
+// WithDeadLetters returns those of the subscriptions that have an open dead
+// letter of this cause that was being tried between two times.
+func (r Reader) WithDeadLetters(ids []int64, cause schemas.Cause, from, to schemas.Time) ([]int64, error) {
+	return all(r, itself[int64], "SELECT s.id FROM subscriptions s WHERE s.id"+r.dialect.inList+" AND EXISTS (SELECT 1 FROM runs"+r.dialect.indexedBy("runs_open_by_group")+
+		" WHERE "+isOpen+" AND repo_id = s.repo_id AND subscription_id = s.id AND cause = ? AND ended_at >= ? AND first_attempt_at <= ?)", r.dialect.list(ids), cause, from, to)
+}
+
+// Retry is how the last attempt of a waiting run failed.
+type Retry struct {
+	SubscriptionID int64
+	Failure        schemas.Attempt
+}
+
+// Retries returns for each of the subscriptions one waiting run that was being
+// tried between two times, if its n longest due have such a one.
+func (r Reader) Retries(ids []int64, from, to schemas.Time, n int) ([]Retry, error) {
+	waiting := "SELECT seq, attempt_count, first_attempt_at, updated_at FROM runs" + r.dialect.indexedBy("runs_by_stage") +
+		" WHERE subscription_id = s.id AND stage > 0 AND stage = ? ORDER BY due_at" + limit
+	return all(r, func(w *Retry) []any {
+		return []any{&w.SubscriptionID, &w.Failure.HTTPStatus, &w.Failure.ErrorCode, &w.Failure.Fault}
+	}, fmt.Sprintf(`SELECT s.id, a.http_status, a.error_code, a.fault FROM subscriptions s CROSS JOIN attempts a WHERE s.id%s
+		AND a.id = (SELECT seq * %d + attempt_count FROM (%s) AS waiting WHERE updated_at >= ? AND first_attempt_at <= ? LIMIT 1)`, r.dialect.inList, 1<<runShift, waiting),
+		r.dialect.list(ids), StageRetry, n, from, to)
+}

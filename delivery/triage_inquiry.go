@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"warmhub-mcp/db"
 	"warmhub-mcp/delivery/triage"
@@ -17,6 +18,9 @@ const (
 	sampledChanges    = 20
 	sampledNeighbours = 2000
 )
+
+// samePeriod is how far apart two subscriptions' failures may be and still be one incident.
+const samePeriod = 5 * time.Minute
 
 // inquiry gathers the facts for one call of Triage: only those that its caller may see.
 type inquiry struct {
@@ -159,6 +163,10 @@ func (q inquiry) addNeighbours(in *triage.Incident, sub *subscription) error {
 		}
 		q.neighbours[sub.Origin] = all
 	}
+	failing, err := q.failingAlike(in, all)
+	if err != nil {
+		return err
+	}
 	active := make(map[int64]bool, len(all))
 	for _, other := range all {
 		if active[other.ID] = other.State == schemas.StateActive; other.ID == sub.ID {
@@ -167,7 +175,7 @@ func (q inquiry) addNeighbours(in *triage.Incident, sub *subscription) error {
 		if other.Home != sub.Home {
 			other.Name = other.Home.Ref() + ":" + other.Name
 		}
-		in.Neighbours = append(in.Neighbours, triage.Neighbour{Name: other.Name, Failing: other.Failures+other.Retrying > 0, LastSuccessAt: other.LastSuccessAt})
+		in.Neighbours = append(in.Neighbours, triage.Neighbour{Name: other.Name, Failing: slices.Contains(failing, other.ID), LastSuccessAt: other.LastSuccessAt})
 	}
 	if q.query.SubscriptionIDs != nil {
 		return nil
@@ -186,4 +194,26 @@ func (q inquiry) addNeighbours(in *triage.Incident, sub *subscription) error {
 	}
 	in.Outage = wide
 	return nil
+}
+
+// failingAlike returns the neighbours that have not recovered from failures of the group's cause and time.
+func (q inquiry) failingAlike(in *triage.Incident, neighbours []db.Neighbour) ([]int64, error) {
+	var troubled []int64
+	for _, other := range neighbours {
+		if other.Failures+other.Retrying > 0 {
+			troubled = append(troubled, other.ID)
+		}
+	}
+	from, to := in.Began().Add(-samePeriod), in.LastSeen.Add(samePeriod)
+	failing, err := q.r.WithDeadLetters(troubled, in.Cause, from, to)
+	if err != nil {
+		return nil, err
+	}
+	retries, err := q.r.Retries(troubled, from, to, sampledRuns)
+	for _, retry := range retries {
+		if cause, _ := triage.Classify(retry.Failure); cause == in.Cause {
+			failing = append(failing, retry.SubscriptionID)
+		}
+	}
+	return failing, err
 }

@@ -108,3 +108,17 @@ func TestTriageShowsAReaderNoURLAndNoOtherRepo(t *testing.T) {
 		t.Errorf("the reader is shown: %s", readers)
 	}
 }
+
+func TestTriageShowsWhereTheLastAnswerPointed(t *testing.T) {
+	t.Parallel()
+	h := newHooked(t, schemas.Settings{}, func(w http.ResponseWriter, r *http.Request, got testkit.Request) {
+		if got.Path == "/" {
+			http.Redirect(w, r, "/hook/", http.StatusMovedPermanently)
+		} else {
+			http.Redirect(w, r, "/login", http.StatusSeeOther)
+		}
+	})
+	h.firstAnswer()
+	found, _ := triageText(h.Rig, schemas.TriageArgs{Repo: testkit.Repo})
+	expectSame(t, "location", found.Groups[0].Sample.UntrustedLocation, "/login")
+}

@@ -31,6 +31,17 @@ type Incident struct {
 	RecentCallbacks bool
 }
 
+// Began is when the first of the sampled failures was sent.
+func (in Incident) Began() schemas.Time {
+	began := in.FirstSeen
+	for _, failed := range in.Failed {
+		if failed.FirstSentAt != 0 { // or it was never sent
+			began = min(began, failed.FirstSentAt)
+		}
+	}
+	return began
+}
+
 // Sample is the group's newest run, with its last attempt.
 type Sample struct {
 	RunID, EventType string
@@ -69,7 +80,8 @@ type Delivery struct {
 
 // Neighbour is another subscription that posts to the same origin.
 type Neighbour struct {
-	Name          string
+	Name string
+	// Failing means with the same cause, at about the same time, and not recovered since.
 	Failing       bool
 	LastSuccessAt schemas.Time
 }
@@ -109,8 +121,9 @@ func (s Sample) header(name string) string {
 }
 
 func (s Sample) location() string {
-	if len(s.Redirects) > 0 {
-		return s.Redirects[len(s.Redirects)-1].URL
+	last := s.header("Location")
+	if unfollowed := s.HTTPStatus/100 == 3 && last != ""; unfollowed || len(s.Redirects) == 0 {
+		return last
 	}
-	return s.header("Location")
+	return s.Redirects[len(s.Redirects)-1].URL
 }

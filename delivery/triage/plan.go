@@ -136,13 +136,14 @@ func (f findings) causePlan() plan {
 func (f findings) outagePlan() plan {
 	scope := "Nothing shows that it has recovered."
 	switch failing, healthy := f.neighbours(); {
+	case f.askedForRetry(): // the host is plainly up, whatever its other subscriptions do
 	case len(failing) > 0 && len(healthy) == 0:
-		scope = "Other subscriptions on that host fail too, so it is the host and not this subscription."
+		scope = "Other subscriptions on that host failed in the same way at the same time, so it is the host and not this subscription."
 	case len(healthy) > 0 && len(failing) == 0:
 		scope = "Other subscriptions on that host have succeeded since, so the host is up."
 	case f.alongside > 0:
 		scope = "Other runs succeeded meanwhile, so it fails only some of the time."
-	case f.lastAccepted == 0 && !f.askedForRetry():
+	case f.lastAccepted == 0:
 		scope = "It has never worked, so check the URL too."
 	}
 	return plan{diagnosis: f.symptom() + " " + scope, once: "the endpoint is back, or now to find out", wholeHost: true}
@@ -245,11 +246,7 @@ func (f findings) ratePlan() plan {
 
 // acceptedRate estimates, with a margin, how many requests a second the endpoint took during the burst.
 func (f findings) acceptedRate() float64 {
-	began := f.FirstSeen
-	for _, failed := range f.Failed {
-		began = min(began, failed.FirstSentAt)
-	}
-	accepted := 0
+	began, accepted := f.Began(), 0
 	for _, passed := range f.Passed {
 		if passed.SentAt >= began.Add(-time.Second) && passed.SentAt <= f.LastSeen {
 			accepted++

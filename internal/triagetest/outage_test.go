@@ -161,6 +161,40 @@ var outageIncidents = []incident{
 		groups: slices.Repeat([]finding{{schemas.CauseServerError, 2, all(triage.NoSuccessSince, triage.HostFailing), "it is the host", all(replay), `"cause":"server_error"`}}, 5),
 	},
 	{
+		name: "one host down, with a neighbour that is still retrying",
+		play: func(w *world) {
+			w.subscribeAs("audit", schemas.Settings{EventTypes: all("audit"), Retry: &schemas.Retry{Delays: all("1h")}})
+			w.workThenFail(schemas.Settings{EventTypes: all("order.*")}, func() {
+				w.answer(always(502, ""))
+				run := w.expect(w.Emit("audit", "{}"))[0]
+				w.AwaitRun(run, schemas.StatusRetryWait)
+				w.repair = func() { w.answer(healthy); w.Finish(run) }
+			})
+		},
+		groups: []finding{{schemas.CauseServerError, 3, all(triage.NoSuccessSince, triage.HostFailing), "it is the host", all(replay), ""}},
+	},
+	{
+		name: "neighbours that failed long ago, or in another way",
+		play: func(w *world) {
+			w.subscribeAs("earlier", schemas.Settings{EventTypes: all("earlier")})
+			w.subscribeAs("otherwise", schemas.Settings{EventTypes: all("otherwise")})
+			w.answer(always(500, ""))
+			w.send("earlier")
+			w.Clock.Advance(time.Hour)
+			w.answer(healthy)
+			w.workThenFail(schemas.Settings{EventTypes: all("order.*")}, func() {
+				w.answer(always(422, ""))
+				w.send("otherwise", "otherwise")
+				w.breakUntilRepaired(always(500, ""))
+			})
+		},
+		groups: []finding{
+			{schemas.CauseServerError, 3, all(triage.NoSuccessSince), "Nothing shows that it has recovered", all(replay), ""},
+			{schemas.CausePayloadRejected, 2, all(triage.NeverSucceeded), "422", all(getRun, replay), ""},
+			{schemas.CauseServerError, 1, all(triage.NeverSucceeded, triage.HostHealthy), "the host is up", all(replay), ""},
+		},
+	},
+	{
 		name: "one route down while its host is up",
 		play: func(w *world) {
 			w.Subscribe("audit", w.endpoint.URL+"/audit", schemas.Settings{})
