@@ -23,7 +23,8 @@ func (e *Engine) GetAttempts(ctx context.Context, caller auth.Caller, args schem
 		return none, err
 	}
 	// The cursor holds the last number given of each kind.
-	cursor, err := readCursor(args.Cursor)
+	tries := list{"attempts", run.Seq}
+	cursor, err := tries.readCursor(args.Cursor)
 	if err != nil {
 		return none, err
 	}
@@ -50,7 +51,7 @@ func (e *Engine) GetAttempts(ctx context.Context, caller auth.Caller, args schem
 		if shown > split {
 			cursor.At = schemas.Time(both[shown-1].Attempt)
 		}
-		result.NextCursor = cursorAt(cursor)
+		result.NextCursor = tries.cursorAt(cursor)
 	}
 	return result, nil
 }

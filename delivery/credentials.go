@@ -188,7 +188,7 @@ func (e *Engine) ListCredentials(ctx context.Context, caller auth.Caller, args s
 	if err != nil {
 		return none, err
 	}
-	w, err := e.window(args.Paging, schemas.Period{})
+	w, err := e.window(list{"credentials", repo.ID}, args.Paging, schemas.Period{})
 	if err != nil {
 		return none, err
 	}

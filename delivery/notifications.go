@@ -30,7 +30,7 @@ func (e *Engine) ListAllNotifications(ctx context.Context, caller auth.Caller, a
 }
 
 func (e *Engine) listNotifications(ctx context.Context, q db.NotificationQuery, args schemas.ListNotificationsArgs) (result schemas.Notifications, err error) {
-	w, err := e.window(args.Paging, schemas.Period{Since: args.Since})
+	w, err := e.window(list{"notifications", q.RepoID}, args.Paging, schemas.Period{Since: args.Since})
 	err = cmp.Or(err, schemas.CheckOneOf("kind", args.Kind, schemas.NotificationKinds...),
 		schemas.CheckEach("status", args.Status, schemas.Statuses), checkID("subscriptionName", args.SubscriptionName))
 	if args.After != nil && *args.After < 0 {

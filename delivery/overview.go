@@ -15,7 +15,7 @@ func (e *Engine) Overview(ctx context.Context, caller auth.Caller, args schemas.
 	if err := caller.Require(schemas.ScopeRead); err != nil {
 		return view, err
 	}
-	w, err := e.window(args.Paging, schemas.Period{})
+	w, err := e.window(list{kind: "repos"}, args.Paging, schemas.Period{})
 	if err != nil {
 		return view, err
 	}

@@ -28,17 +28,17 @@ func (e *Engine) ListRuns(ctx context.Context, caller auth.Caller, args schemas.
 		return none, err
 	}
 	r := e.store.Read(ctx)
-	w, err := e.window(args.Paging, args.Period)
+	w, err := e.window(list{"runs", repo.ID}, args.Paging, args.Period)
 	err = cmp.Or(err, schemas.CheckEach("status", args.Status, schemas.Statuses),
 		schemas.CheckOneOf("outcome", args.Outcome, schemas.Outcomes...), schemas.CheckOneOf("resolution", args.Resolution, schemas.Resolutions...),
-		checkID("eventType", args.EventType), checkID("errorCode", string(args.ErrorCode)), checkID("traceId", args.TraceID),
+		checkEventTypeFilter(args.EventType), checkErrorCodeFilter(args.ErrorCode), checkID("traceId", args.TraceID),
 		checkSubscriptionFilter(r, repo.ID, args.SubscriptionName))
 	if err != nil {
 		return none, err
 	}
 	runs, err := r.ListRuns(db.RunQuery{
 		RepoID: repo.ID, SubscriptionName: args.SubscriptionName, Statuses: args.Status, Outcome: args.Outcome,
-		EventType: args.EventType, ErrorCode: args.ErrorCode, TraceID: args.TraceID, Resolution: args.Resolution, Window: w,
+		EventType: args.EventType, ErrorCode: args.ErrorCode, TraceID: args.TraceID, Resolution: args.Resolution, Window: w.Window,
 	})
 	if err != nil {
 		return none, err

@@ -73,6 +73,25 @@ func TestRunListFilters(t *testing.T) {
 	testkit.Refused(h.Rig, schemas.CodeNotFound, h.ListRuns, schemas.ListRunsArgs{Repo: testkit.Repo, SubscriptionName: "user"})
 }
 
+func TestListsRefuseWhatCouldOnlyGiveAnEmptyPage(t *testing.T) {
+	o := newOutage(t, 2, schemas.Settings{})
+	for code, hint := range map[schemas.FailureCode]string{
+		"http_404": "mean HTTP_404?", "503": "mean HTTP_503?", "worker_lost": "mean WORKER_LOST?", "HTTP_5xx": "RUN_EXPIRED", "HTTP_200": "failing status",
+	} {
+		expectMention(t, testkit.Refused(o.Rig, schemas.CodeValidation, o.ListRuns, schemas.ListRunsArgs{Repo: testkit.Repo, ErrorCode: code}).Hint, hint)
+	}
+	testkit.Refused(o.Rig, schemas.CodeValidation, o.ListRuns, schemas.ListRunsArgs{Repo: testkit.Repo, EventType: "order.*"})
+	testkit.Refused(o.Rig, schemas.CodeValidation, o.ListEvents, schemas.ListEventsArgs{Repo: testkit.Repo, EventType: "order.*"})
+
+	runs := testkit.Call(o.Rig, o.ListRuns, schemas.ListRunsArgs{Repo: testkit.Repo, Paging: schemas.Paging{Limit: 1}})
+	next := schemas.Paging{Cursor: runs.NextCursor}
+	testkit.Call(o.Rig, o.Publish, schemas.PublishArgs{Repo: otherRepo, EventInput: schemas.EventInput{EventType: "a", DataJSON: "1"}})
+	testkit.Refused(o.Rig, schemas.CodeValidation, o.ListRuns, schemas.ListRunsArgs{Repo: otherRepo, Paging: next})
+	testkit.Refused(o.Rig, schemas.CodeValidation, o.ListEvents, schemas.ListEventsArgs{Repo: testkit.Repo, Paging: next})
+	testkit.Refused(o.Rig, schemas.CodeValidation, o.Triage, schemas.TriageArgs{Repo: testkit.Repo, Cursor: next.Cursor})
+	testkit.Refused(o.Rig, schemas.CodeValidation, o.GetAttempts, schemas.GetAttemptsArgs{RunArgs: testkit.RunIn(runs.Items[0].RunID), Cursor: next.Cursor})
+}
+
 func expectFullPage(t *testing.T, page any) {
 	t.Helper()
 	if text, err := json.Marshal(page); err != nil || len(text) > 40_000 || len(text) < 35_000 {
@@ -115,7 +134,7 @@ func TestAttemptsCursorCannotReachAnotherRun(t *testing.T) {
 	t.Parallel()
 	h := newHooked(t, schemas.Settings{}, testkit.Statuses(200))
 	h.firstAnswer()
-	cursor := base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%[1]d:%[1]d", int64(math.MaxInt64)))
+	cursor := base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%[1]d:%[1]d:attempts:2", int64(math.MaxInt64)))
 	got := testkit.Call(h.Rig, h.GetAttempts, schemas.GetAttemptsArgs{RunArgs: testkit.RunIn(h.firstAnswer().RunID), Cursor: cursor})
 	expectSame(t, "attempts past the last", len(got.Items)+len(got.FallbackAttempts), 0)
 }

@@ -48,7 +48,7 @@ func (e *Engine) ListSubscriptions(ctx context.Context, caller auth.Caller, args
 	if err != nil {
 		return none, err
 	}
-	w, err := e.window(args.Paging, schemas.Period{})
+	w, err := e.window(list{"subscriptions", repo.ID}, args.Paging, schemas.Period{})
 	if err != nil {
 		return none, err
 	}

@@ -25,7 +25,8 @@ func (e *Engine) Triage(ctx context.Context, caller auth.Caller, args schemas.Tr
 		return none, err
 	}
 	r := e.store.Read(ctx)
-	after, cursorErr := readCursor(args.Cursor)
+	groupList := list{"groups", repo.ID}
+	after, cursorErr := groupList.readCursor(args.Cursor)
 	query, err := e.deadLetterQuery(r, repo, schemas.Selection{SubscriptionName: args.SubscriptionName, Period: schemas.Period{Since: args.Since}})
 	if err := cmp.Or(cursorErr, err); err != nil {
 		return none, err
@@ -59,7 +60,7 @@ func (e *Engine) Triage(ctx context.Context, caller auth.Caller, args schemas.Tr
 		}
 		group := triage.Explain(incident)
 		if budget -= jsonSize(group) + 1; budget < 0 && len(result.Groups) > 0 {
-			result.NextCursor = cursorAt(groups[i-1].Position())
+			result.NextCursor = groupList.cursorAt(groups[i-1].Position())
 			break
 		}
 		result.Groups = append(result.Groups, group)

@@ -74,6 +74,12 @@ const (
 	FailureWorkerLost      FailureCode = "WORKER_LOST"
 )
 
+// FailureCodes are all but those of FailureHTTP.
+var FailureCodes = []FailureCode{
+	FailureNetwork, FailureTargetRejected, FailureRedirectLimit, FailureInputNotFound, FailureCredentials,
+	FailureCallback, FailureCallbackTimeout, FailureExpired, FailureWorkerLost,
+}
+
 // FailureHTTP is the code for an answer that is not 2xx and not followed.
 func FailureHTTP(status int) FailureCode { return FailureCode("HTTP_" + strconv.Itoa(status)) }
 
