@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"reflect"
 	"slices"
+	"strings"
 
 	"warmhub-mcp/schemas"
 )
@@ -20,8 +21,7 @@ func patchSettings(current, given schemas.Settings, unset []string) (schemas.Set
 	}
 	for _, name := range unset {
 		if !slices.Contains(schemas.SettingNames, name) {
-			return current, nil, schemas.Invalid("clear: %q is not a setting", schemas.Excerpt(name)).
-				WithHint("Did you mean %s?", schemas.Nearest(name, schemas.SettingNames, 1)[0])
+			return current, nil, notASetting(name)
 		}
 	}
 	var changes []schemas.FieldChange
@@ -45,6 +45,14 @@ func patchSettings(current, given schemas.Settings, unset []string) (schemas.Set
 		changes = append(changes, schemas.FieldChange{Field: name, From: from, To: to})
 	}
 	return current, changes, nil
+}
+
+func notASetting(name string) error {
+	refusal := schemas.Invalid("clear: %q is not a setting", schemas.Excerpt(name))
+	if meant, found := schemas.Meant(name, schemas.SettingNames); found {
+		return refusal.WithHint("Did you mean %s?", meant)
+	}
+	return refusal.WithHint("The settings are %s.", strings.Join(schemas.SettingNames, ", "))
 }
 
 func settingText(value reflect.Value) string {

@@ -147,7 +147,7 @@ type SubscriptionArgs struct {
 
 type CreateSubscriptionArgs struct {
 	Repo
-	Name string `json:"name" jsonschema_description:"Unique in the repo; letters, digits and ._-/"`
+	Name string `json:"name" jsonschema_description:"Subscription name, unique in the repo; letters, digits and ._-/"`
 	Settings
 }
 

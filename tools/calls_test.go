@@ -132,6 +132,30 @@ func TestSloppyArgumentsAreRepairedAndWrongOnesNamed(t *testing.T) {
 	}
 }
 
+func TestUnknownArgumentsAreOfferedOnlyWhatIsNear(t *testing.T) {
+	t.Parallel()
+	c := newFixture(t).owner()
+	for call, want := range map[string]string{
+		"run_list name":                        `; did you mean "subscriptionName"?`,
+		"run_list event_type":                  `; did you mean "eventType"?`,
+		"run_list stauts":                      `; did you mean "status"?`,
+		"run_list eventId":                     " Known here: orgName",
+		"event_list eventId":                   " Known here: orgName",
+		"event_list name":                      " Known here: orgName",
+		"subscription_create subscriptionName": `; did you mean "name"?`,
+		"subscription_pause subscription":      `; did you mean "name"?`,
+		"credential_set credentialSetName":     `; did you mean "name"?`,
+		"credential_set subscriptionName":      " Known here: orgName",
+		"subscription_update active":           " A subscription's state is not a setting. Call warmhub_subscription_pause",
+	} {
+		tool, key, _ := strings.Cut(call, " ")
+		_, refusal := c.Try(tool, inShop(`"`+key+`":false`))
+		if refusal == nil || !strings.HasPrefix(refusal.Message+" "+refusal.Hint, `unknown argument "`+key+`"`+want) {
+			t.Errorf("%s: %+v", call, refusal)
+		}
+	}
+}
+
 func TestDefaultRepo(t *testing.T) {
 	t.Parallel()
 	f := fixtureOn(t, testkit.NewRig(t), Options{DefaultRepo: shop})

@@ -29,8 +29,11 @@ func parameters(args reflect.Type) map[string][]int {
 
 func unknownName(what, path, name string, args reflect.Type) error {
 	known := slices.Sorted(maps.Keys(parameters(args)))
-	return schemas.Invalid("unknown %s %q; the nearest is %s", what, path, schemas.Nearest(name, known, 1)[0]).
-		WithHint("Known here: %s.", strings.Join(known, ", "))
+	refusal := schemas.Invalid("unknown %s %q", what, path)
+	if meant, found := schemas.Meant(name, known); found {
+		refusal.Message += "; the nearest is " + meant
+	}
+	return refusal.WithHint("Known here: %s.", strings.Join(known, ", "))
 }
 
 // decodeQuery fills the arguments that into points to. An empty value counts as absent.

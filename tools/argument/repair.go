@@ -173,9 +173,7 @@ func memberSchema(schema *jsonschema.Schema, path, key string) (*jsonschema.Sche
 	if member, ok := schema.Properties.Get(key); ok {
 		return member, nil
 	}
-	known := slices.Collect(schema.Properties.KeysFromOldest())
-	return nil, schemas.Invalid("unknown argument %q; did you mean %q?", join(path, key), join(path, schemas.Nearest(key, known, 1)[0])).
-		WithHint("Known here: %s.", strings.Join(known, ", "))
+	return nil, unknown(schema, path, key)
 }
 
 // standsForAbsent reports whether an optional value is a host's way to leave it out.
