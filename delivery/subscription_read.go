@@ -2,7 +2,6 @@ package delivery
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"warmhub-mcp/db"
@@ -102,17 +101,10 @@ func (e *Engine) subscriptionView(ctx context.Context, caller auth.Caller, sub d
 		return schemas.Subscription{}, err
 	}
 	view := views[0]
-	if view.CallbackMode == schemas.CallbackRequired && view.State != schemas.StateDeleted {
-		workers, err := e.Workers(ctx)
-		if err != nil {
-			return view, err
-		}
-		if !slices.ContainsFunc(workers, func(w schemas.Worker) bool { return w.ListenURL != "" }) {
-			view.Warnings = append(view.Warnings,
-				"callbackMode is required, but no process is listening for callbacks. Run warmhub-mcp serve, or stdio with --listen; otherwise each 202 ends as a dead letter.")
-		}
+	if view.State != schemas.StateDeleted {
+		view.Warnings, err = e.warningsFor(ctx, caller, sub)
 	}
-	return view, nil
+	return view, err
 }
 
 func (e *Engine) subscriptionViews(ctx context.Context, caller auth.Caller, subs []db.Subscription) ([]schemas.Subscription, error) {

@@ -172,3 +172,17 @@ func TestDeleteCancelsALargeBacklogKeepsHistoryAndFreesTheName(t *testing.T) {
 	expectSame(t, "requests, and the new one's dead letters", []int{len(h.receiver.Requests()), h.subscription().OpenDeadLetters}, []int{5, 0})
 	expectMention(t, testkit.Refused(h.Rig, schemas.CodeConflict, h.RetryRun, testkit.RunIn(earlier[0])).Message, "deleted")
 }
+
+func TestWarningsAboutATriggerThatCannotFire(t *testing.T) {
+	t.Parallel()
+	h := newHooked(t, schemas.Settings{ShapeName: "S", FilterJSON: schemas.JSON(`{"shape":"T"}`)}, nil)
+	expectMention(t, h.subscription().Warnings[0], "Nothing can match")
+	for _, fine := range []string{`{"any":[{"shape":"T"},{"shape":"S"}]}`, `{"not":{"shape":"T"}}`, `{"match":"*/a"}`} {
+		expectSame(t, fine, h.update(schemas.Settings{FilterJSON: schemas.JSON(fine)}).Warnings, nil)
+	}
+
+	expectMention(t, h.update(schemas.Settings{SourceRepoRef: otherRepo.Ref()}).Warnings[0], "has never had an event")
+	expectSame(t, "for a token that does not reach it", h.holding(testkit.Repo.Ref(), schemas.ScopeRead).subscription().Warnings, nil)
+	testkit.Call(h.Rig, h.Publish, schemas.PublishArgs{Repo: otherRepo, EventInput: schemas.EventInput{EventType: "a", DataJSON: "1"}})
+	expectSame(t, "after its first event", h.subscription().Warnings, nil)
+}

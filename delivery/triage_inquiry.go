@@ -97,7 +97,7 @@ func (q inquiry) addCallbacks(in *triage.Incident, sub *subscription) error {
 	if err != nil {
 		return err
 	}
-	in.NobodyListens = !slices.ContainsFunc(workers, func(w schemas.Worker) bool { return w.ListenURL != "" })
+	in.NobodyListens = !slices.ContainsFunc(workers, listens)
 	in.RecentCallbacks, err = q.r.HasCallbacks(sub.Subscription, sampledRuns)
 	return err
 }

@@ -134,6 +134,12 @@ func (f *Filter) Shapes() (shapes []string, bounded bool) {
 	return f.root.shapes()
 }
 
+// RulesOutShapeName reports the plain way for a filter never to match: it asks only for other shapes than shapeName.
+func (f *Filter) RulesOutShapeName() bool {
+	shapes, bounded := f.root.shapes()
+	return f.shapeName != "" && bounded && !slices.Contains(shapes, f.shapeName)
+}
+
 // shapes returns the tightest of the predicates' bounds; each is a bound on
 // the node, since all must hold.
 func (n node) shapes() (tightest []string, bounded bool) {
