@@ -110,6 +110,14 @@ func (tx *Tx) Queue(subscriptionID int64) (*Queue, error) {
 	return nil, fmt.Errorf("subscription %d has no queue", subscriptionID)
 }
 
+// HeldState is the state of a queue that the transaction has locked, or else empty.
+func (tx *Tx) HeldState(subscriptionID int64) schemas.State {
+	if queue := tx.queues[subscriptionID]; queue != nil {
+		return queue.State
+	}
+	return ""
+}
+
 // LockQueues locks these queues and those that have new runs. One statement in
 // one order keeps transactions from deadlocking over them.
 func (tx *Tx) LockQueues(subscriptionIDs []int64) error {

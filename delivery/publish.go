@@ -36,12 +36,16 @@ func (e *Engine) writeOne(ctx context.Context, caller auth.Caller, repo schemas.
 		}
 	}
 	drafts, results := []draft{d}, make([]schemas.WriteResult, 1)
+	var held string
 	err = e.observeWrite(repo, drafts, results, func() error {
 		return e.store.Write(ctx, repo.OrgName, func(tx *db.Tx) (err error) {
-			results[0], err = e.appendEvent(tx, caller, repo, &drafts[0])
+			results[0], err = e.appendEvent(tx, caller, repo, &drafts[0], &held)
 			return err
 		})
 	})
+	if err == nil && held != "" {
+		results[0].Hint = held
+	}
 	return results[0], err
 }
 
@@ -82,7 +86,7 @@ func (e *Engine) PublishBatch(ctx context.Context, caller auth.Caller, args sche
 	err = e.observeWrite(args.Repo, drafts, results, func() error {
 		return e.store.Write(ctx, args.OrgName, func(tx *db.Tx) (err error) {
 			for i := range drafts {
-				if results[i], err = e.appendEvent(tx, caller, args.Repo, &drafts[i]); err != nil {
+				if results[i], err = e.appendEvent(tx, caller, args.Repo, &drafts[i], nil); err != nil {
 					return inBatch(i, err)
 				}
 			}
@@ -109,7 +113,8 @@ type receipt struct {
 	Skipped []schemas.Skip       `json:"skipped"`
 }
 
-func (e *Engine) appendEvent(tx *db.Tx, caller auth.Caller, name schemas.Repo, d *draft) (none schemas.WriteResult, err error) {
+// appendEvent sets held, unless that is nil, once the transaction has been committed.
+func (e *Engine) appendEvent(tx *db.Tx, caller auth.Caller, name schemas.Repo, d *draft, held *string) (none schemas.WriteResult, err error) {
 	repo, err := tx.EnsureRepo(name)
 	if err != nil {
 		return none, err
@@ -153,6 +158,10 @@ func (e *Engine) appendEvent(tx *db.Tx, caller auth.Caller, name schemas.Repo, d
 	result := writeResult(caller, name, event, done)
 	if len(result.Runs)+len(result.Skipped) == 0 {
 		result.Hint = unmatchedHint(caller, subs)
+	} else if held != nil {
+		// By then the runs' queues have been locked anyway, so their states cost no query.
+		runs := result.Runs
+		tx.OnCommit(func() { *held = waitingHint(tx, caller, matches, runs) })
 	}
 	return result, tx.InsertEvent(event)
 }
@@ -209,6 +218,18 @@ func writeResult(caller auth.Caller, repo schemas.Repo, event *db.Event, done re
 		Runs:    slices.DeleteFunc(done.Runs, func(run schemas.StartedRun) bool { return hidden(run.RepoName) }),
 		Skipped: slices.DeleteFunc(done.Skipped, func(skip schemas.Skip) bool { return hidden(skip.RepoName) }),
 	}
+}
+
+// waitingHint names the first subscription that holds one of a write's runs back.
+func waitingHint(tx *db.Tx, caller auth.Caller, matches []match, runs []schemas.StartedRun) string {
+	for _, m := range matches {
+		state := tx.HeldState(m.sub.ID)
+		if (state == schemas.StatePaused || state == schemas.StateDisabled) && caller.Reaches(m.sub.Home) &&
+			slices.ContainsFunc(runs, func(run schemas.StartedRun) bool { return run.SubscriptionName == m.sub.Name }) {
+			return fmt.Sprintf("Subscription %q is %s, so its run waits. warmhub_subscription_resume lets it go.", m.sub.Name, state)
+		}
+	}
+	return ""
 }
 
 func unmatchedHint(caller auth.Caller, subs *matcher) string {

@@ -190,3 +190,13 @@ func TestBadEvents(t *testing.T) {
 	}
 	testkit.Refused(rig, schemas.CodeNotFound, rig.ListEvents, schemas.ListEventsArgs{Repo: testkit.Repo})
 }
+
+func TestWriteSaysWhenItsRunWaits(t *testing.T) {
+	t.Parallel()
+	h := newHooked(t, schemas.Settings{}, testkit.Statuses(200))
+	expectSame(t, "while active", h.Emit("order.paid", "{}").Hint, "")
+	h.pause()
+	for _, rig := range []*testkit.Rig{h.Rig, h.Idle()} {
+		expectMention(t, rig.Emit("order.paid", "{}").Hint, `"hook" is paused`)
+	}
+}
