@@ -61,6 +61,9 @@ func (e *Engine) RetryRun(ctx context.Context, caller auth.Caller, args schemas.
 			return nil, err
 		case run.ReplacedBy != "":
 			return nil, alreadyReplayed(run)
+		case run.Status == schemas.StatusSucceeded:
+			return nil, schemas.Errorf(schemas.CodeConflict, "runId: only a failed or cancelled run can be retried, and this one has succeeded").
+				WithHint("The event was delivered. To have the receiver handle it again, publish it as a new event.")
 		case !run.Status.Failed() && run.Status != schemas.StatusCancelled:
 			return nil, schemas.Errorf(schemas.CodeConflict, "runId: only a failed or cancelled run can be retried, and this one is %s", run.Status).
 				WithHint("warmhub_run_get with waitSeconds waits for a run to end.")

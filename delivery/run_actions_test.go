@@ -77,3 +77,23 @@ func TestCancellingARetryOpensTheOldRunAgain(t *testing.T) {
 	h.resume("discard")
 	expectOld("open", 1)
 }
+
+func TestHintsFitWhatHappenedToTheRun(t *testing.T) {
+	t.Parallel()
+	h := newHooked(t, twoAttemptsWithCallbacks(), nil)
+	after := func(first, second schemas.CallbackStatus) string {
+		runID := h.runAt(schemas.StatusProcessing)
+		if h.callback(runID, first).Status == schemas.StatusProcessing {
+			h.passTo(h.Run(runID).CallbackDeadline)
+		}
+		return testkit.Refused(h.Rig, schemas.CodeConflict, h.Callback, callbackOf(runID, second)).Hint
+	}
+	expectMention(t, after("failure", "success"), "already reported a failure")
+	expectMention(t, after("success", "failure"), "already reported success")
+	expectMention(t, after("processing", "success"), "callbackTimeoutSeconds")
+
+	succeeded := testkit.RunIn(h.runAt(schemas.StatusSucceeded))
+	expectMention(t, testkit.Refused(h.Rig, schemas.CodeConflict, h.RetryRun, succeeded).Hint, "was delivered")
+	reader := h.holding(testkit.Repo.Ref(), schemas.ScopeRead)
+	expectMention(t, testkit.Refused(reader.Rig, schemas.CodeForbidden, h.RetryRun, succeeded).Hint, "--scope repo:configure --resource myorg/myrepo")
+}

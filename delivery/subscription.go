@@ -82,6 +82,9 @@ func (sub *subscription) compileTrigger() (err error) {
 			WithHint("A subscription takes typed events or commits. To switch, list the other kind's settings in clear.")
 	case s.EventTypes != nil:
 		return filter.CheckEventPatterns(s.EventTypes)
+	case s.FilterJSON == nil && s.ShapeName != "":
+		return schemas.Invalid("shapeName also needs filterJson").
+			WithHint(`For every operation on that shape give {"shape":%q}; for new ones alone, {"operation":"add"}.`, schemas.Excerpt(s.ShapeName))
 	case s.FilterJSON == nil:
 		return schemas.Invalid("filterJson or eventTypes is required").
 			WithHint(`For commits give filterJson, such as {"shape":"Signal"}. For typed events give eventTypes, such as ["order.*"].`)

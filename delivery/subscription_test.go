@@ -44,7 +44,8 @@ func TestBadSettingsAreRefusedByName(t *testing.T) {
 	}
 	for part, args := range map[string]schemas.UpdateSubscriptionArgs{
 		"webhookUrl is required":   hookUpdate(schemas.Settings{}, "webhookUrl"),
-		"filterJson or eventTypes": hookUpdate(schemas.Settings{ShapeName: "Signal"}, "eventTypes"),
+		"filterJson or eventTypes": hookUpdate(schemas.Settings{}, "eventTypes"),
+		"shapeName also needs":     hookUpdate(schemas.Settings{ShapeName: "Signal"}, "eventTypes"),
 		"cannot stand beside":      hookUpdate(schemas.Settings{FilterJSON: signalFilter}),
 		"eventTypes":               hookUpdate(schemas.Settings{EventTypes: []string{}}),
 		"raw is for typed events":  hookUpdate(schemas.Settings{FilterJSON: signalFilter, BodyFormat: "raw"}, "eventTypes"),

@@ -44,19 +44,25 @@ func (s Step) applyCallback(status schemas.CallbackStatus) error {
 			WithHint("warmhub_run_retry sends the event again as a new run.")
 	}
 	return schemas.Errorf(schemas.CodeConflict, "status: a %s callback does not apply to a run that is %s", status, run.Status).
-		WithHint("%s", conflictHint(run.Status))
+		WithHint("%s", conflictHint(run))
 }
 
-func conflictHint(status schemas.Status) string {
-	switch status {
-	case schemas.StatusSucceeded:
+func conflictHint(run *schemas.RunState) string {
+	switch {
+	case run.Status == schemas.StatusSucceeded && run.Callback == schemas.CallbackSuccess:
+		return "The handler has already reported success, which is final."
+	case run.Status == schemas.StatusSucceeded:
 		return "The run ended with the handler's 2xx, or at its deadline. To report later, answer 202 and set the subscription's callbackMode to required."
-	case schemas.StatusPending:
+	case run.Status == schemas.StatusPending:
 		return "The run has not been sent yet. Call back with the runId of a delivery."
-	case schemas.StatusRetryWait:
+	case run.Status == schemas.StatusRetryWait:
 		return "The run is already waiting for its next attempt. Only success or failure applies now."
+	case run.ErrorCode == schemas.FailureCallbackTimeout:
+		return "The run ended at its deadline. warmhub_run_retry sends the event again; a longer callbackTimeoutSeconds gives a handler more time."
+	case run.Status.Failed() && run.Callback == schemas.CallbackFailure:
+		return "The handler has already reported a failure. warmhub_run_retry sends the event again; if the work is done, warmhub_deadletter_dismiss closes it."
 	}
-	return "The run has ended. warmhub_run_retry sends the event again; a longer callbackTimeoutSeconds gives a handler more time."
+	return "The run has ended. warmhub_run_retry sends the event again."
 }
 
 // Deadline ends a processing run that heard nothing more.

@@ -42,8 +42,12 @@ func (c Caller) Require(scope schemas.Scope) error {
 	if c.Has(scope) {
 		return nil
 	}
+	flags := "--scope " + string(scope)
+	if c.Resource != "" {
+		flags += " --resource " + c.Resource // or the new token would reach every repo
+	}
 	return schemas.Errorf(schemas.CodeForbidden, "this token lacks the scope %s", scope).
-		WithHint("Ask the operator for one: warmhub-mcp token create --name NAME --scope %s", scope)
+		WithHint("Ask the operator for one: warmhub-mcp token create --name NAME %s", flags)
 }
 
 // Reaches reports whether repo is within the caller's resource.
