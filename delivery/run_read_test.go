@@ -7,6 +7,7 @@ import (
 	"math"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -134,8 +135,10 @@ func TestAttemptsCursorCannotReachAnotherRun(t *testing.T) {
 	t.Parallel()
 	h := newHooked(t, schemas.Settings{}, testkit.Statuses(200))
 	h.firstAnswer()
-	cursor := base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%[1]d:%[1]d:attempts:2", int64(math.MaxInt64)))
-	got := testkit.Call(h.Rig, h.GetAttempts, schemas.GetAttemptsArgs{RunArgs: testkit.RunIn(h.firstAnswer().RunID), Cursor: cursor})
+	runID := h.firstAnswer().RunID
+	seq, _ := strconv.ParseInt(runID[strings.LastIndex(runID, "-")+1:], 16, 64) // a wrong one gets the cursor refused
+	cursor := base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%[1]d:%[1]d:attempts:%d", int64(math.MaxInt64), seq))
+	got := testkit.Call(h.Rig, h.GetAttempts, schemas.GetAttemptsArgs{RunArgs: testkit.RunIn(runID), Cursor: cursor})
 	expectSame(t, "attempts past the last", len(got.Items)+len(got.FallbackAttempts), 0)
 }
 
