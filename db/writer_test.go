@@ -34,7 +34,7 @@ func together(t *testing.T, store *db.Store, jobs ...func(*db.Tx) error) (result
 
 func TestWaitingWritesShareTransactionsOfBoundedSize(t *testing.T) {
 	t.Parallel()
-	for jobs, want := range map[int]int{20: 1, 300: 2} {
+	for jobs, want := range map[int]int{20: 1, 150: 2} {
 		store, transactions := open(t, testkit.NewDB(t)), map[*db.Tx]bool{}
 		job := func(tx *db.Tx) error {
 			transactions[tx] = true

@@ -98,8 +98,8 @@ func (a *app) warn(texts ...string) {
 
 func unknown(what, name string, known []string) error {
 	refusal := schemas.Invalid("unknown %s %q", what, schemas.Excerpt(name))
-	if nearest := schemas.Nearest(name, known, 1); len(nearest) > 0 {
-		return refusal.WithHint("Did you mean %s?", nearest[0])
+	if meant, found := schemas.Meant(name, known); found {
+		return refusal.WithHint("Did you mean %s?", meant)
 	}
 	return refusal
 }
