@@ -86,6 +86,7 @@ func referenceGlob(pattern, name string) bool {
 	return regexp.MustCompile(expression + "$").MatchString("/" + name)
 }
 
+// A generator is not safe for concurrent use, so the tests that share these are not parallel.
 var (
 	anyShape = rapid.SampledFrom([]string{"a", "b", "ab"})
 	anyName  = rapid.StringMatching(`(a|b|ab)(/[ab]{1,2}){1,3}`)
@@ -154,7 +155,6 @@ func checkSample(t rapid.TB, f *Filter) {
 }
 
 func TestFilterAgreesWithReference(t *testing.T) {
-	t.Parallel()
 	rapid.Check(t, func(t *rapid.T) {
 		filter := drawFilter(t, 3)
 		raw, _ := json.Marshal(filter)
@@ -179,7 +179,6 @@ func TestFilterAgreesWithReference(t *testing.T) {
 }
 
 func TestGlobAgreesWithReference(t *testing.T) {
-	t.Parallel()
 	rapid.Check(t, func(t *rapid.T) {
 		// The padding moves the pattern across the words of the state set.
 		pad := rapid.SampledFrom([]int{0, 0, 58, 60, 61, 62, 63, 124, 126, 190}).Draw(t, "pad")
@@ -194,7 +193,6 @@ func TestGlobAgreesWithReference(t *testing.T) {
 }
 
 func TestEventPatternAgreesWithReference(t *testing.T) {
-	t.Parallel()
 	patterns, types := rapid.StringMatching(`[a.*]{1,5}`), rapid.StringMatching(`[ab.]{1,5}`)
 	rapid.Check(t, func(t *rapid.T) {
 		pattern, eventType := patterns.Draw(t, "pattern"), types.Draw(t, "type")
