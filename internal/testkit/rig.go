@@ -45,8 +45,12 @@ func NewIdleRig(t testing.TB, options ...func(*delivery.Config)) *Rig {
 func unopenedRig(t testing.TB) *Rig {
 	t.Helper()
 	rig := &Rig{T: t, Clock: NewClock(), DNS: &stubdns.Resolver{}, Owner: auth.Owner()}
+	newDB := NewDB
+	if OnPostgres() {
+		newDB = NewPostgres // the engine migrates it; most of a test's time goes to making connections
+	}
 	rig.Config = delivery.Config{
-		DB: NewDB(t), SecretKey: SecretKey, AllowNetworks: []string{"127.0.0.0/8"}, Clock: rig.Clock, Resolver: rig.DNS,
+		DB: newDB(t), SecretKey: SecretKey, AllowNetworks: []string{"127.0.0.0/8"}, Clock: rig.Clock, Resolver: rig.DNS,
 		ShutdownGrace: 50 * time.Millisecond, Logger: slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})),
 	}
 	return rig
