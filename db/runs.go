@@ -88,15 +88,17 @@ const (
 	progressColumns = "stage, status, open_exchange, worker_id, attempt_count, max_attempts, first_attempt_at, due_at, ended_at, updated_at"
 	troubleColumns  = `lost_attempts, callback, error_code, error_message, fallback, alert_count, earlier_alerts,
 		resolution, replaced_by, dismiss_reason, cause, answer_key, failure_seq`
-	runStateColumns = troubleColumns + ", " + progressColumns
-	runColumns      = runStateColumns + `, seq, id, repo_id, subscription_id, subscription_name, event_seq, event_id, event_type, trace_id,
+	fixedColumns = `seq, id, repo_id, subscription_id, subscription_name, event_seq, event_id, event_type, trace_id,
 		size, is_test, is_canary, retry_of, replay_id, created_at, shapes, matched`
-	readRunColumns = runColumns + ", resolution"
-	selectRuns     = "SELECT " + readRunColumns + " FROM runs"
+	runStateColumns = troubleColumns + ", " + progressColumns
+	runColumns      = runStateColumns + ", " + fixedColumns
+	readRunColumns  = runColumns + ", resolution"
+	selectRuns      = "SELECT " + readRunColumns + " FROM runs"
 )
 
 var (
 	insertRun      = insertInto("runs", runColumns)
+	insertSmooth   = insertInto("runs", progressColumns+", "+fixedColumns) // troubleColumns default to empty
 	updateRun      = update("runs", runStateColumns, "seq")
 	updateProgress = update("runs", progressColumns, "seq")
 )
@@ -119,14 +121,15 @@ func (r *Run) untroubled() bool {
 		r.EarlierAlerts == 0 && r.Resolution == "" && r.ReplacedBy == "" && r.DismissReason == "" && r.Cause == "" && r.AnswerKey == "" && r.FailureSeq == 0
 }
 
-func plainRunFields(r *Run) []any {
-	return append(runStateFields(r), &r.ID, &r.RepoID, &r.SubscriptionID, &r.SubscriptionName, &r.EventSeq, &r.EventID, &r.EventType,
+// appendFixedFields adds fixedColumns, but for seq and those that are JSON.
+func appendFixedFields(fields []any, r *Run) []any {
+	return append(fields, &r.ID, &r.RepoID, &r.SubscriptionID, &r.SubscriptionName, &r.EventSeq, &r.EventID, &r.EventType,
 		&r.TraceID, &r.Size, &r.IsTest, &r.IsCanary, &r.RetryOf, &r.ReplayID, &r.CreatedAt)
 }
 
 // runFields are readRunColumns.
 func runFields(r *Run) []any {
-	return append(plainRunFields(r), fromJSON{&r.Shapes}, fromJSON{&r.Matched}, &r.storedResolution)
+	return append(appendFixedFields(runStateFields(r), r), fromJSON{&r.Shapes}, fromJSON{&r.Matched}, &r.storedResolution)
 }
 
 // AddRun gives a new run its ids and queues it as pending.
@@ -165,7 +168,11 @@ func (tx *Tx) insertRun(run *Run) error {
 		return err
 	}
 	run.unsaved, run.smooth = false, run.untroubled()
-	return tx.execDirect(insertRun, append(plainRunFields(run), jsonText(run.Shapes, len(run.Shapes)), jsonText(run.Matched, len(run.Matched)))...)
+	statement, fields := insertSmooth, appendProgressFields(make([]any, 0, 27), run)
+	if !run.smooth {
+		statement, fields = insertRun, runStateFields(run)
+	}
+	return tx.execDirect(statement, append(appendFixedFields(fields, run), jsonText(run.Shapes, len(run.Shapes)), jsonText(run.Matched, len(run.Matched)))...)
 }
 
 // SaveRun stores a run's new state. The run must have been read in this

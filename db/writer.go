@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"sync"
@@ -133,7 +134,7 @@ func (w *writer) loop() {
 	defer close(w.stopped)
 	poll := time.NewTicker(pollInterval)
 	defer poll.Stop()
-	for {
+	for busy := false; ; {
 		var batch []*job
 		select {
 		case j := <-w.jobs:
@@ -154,7 +155,12 @@ func (w *writer) loop() {
 		if set := w.turn.Load(); set != nil {
 			turn = *set
 		}
-		w.commit(w.gather(batch), turn)
+		if busy {
+			runtime.Gosched() // writes that are about to be handed in join this sync, and need none of their own
+		}
+		batch = w.gather(batch)
+		busy = len(batch) > 1
+		w.commit(batch, turn)
 	}
 }
 
