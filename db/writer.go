@@ -20,8 +20,8 @@ const (
 	// batchChanges ends a transaction after about sixty events. A longer one holds
 	// up the results behind it, so new runs find no room and must be written twice.
 	batchChanges = 200
-	// pollInterval is how soon another process's commit is noticed.
-	pollInterval = 150 * time.Millisecond
+	// pollInterval is how soon another process's commit is noticed. Polling is most of an idle process's work.
+	pollInterval = 200 * time.Millisecond
 	maxRetries   = 10
 )
 
