@@ -134,7 +134,7 @@ func (w *writer) loop() {
 	defer close(w.stopped)
 	poll := time.NewTicker(pollInterval)
 	defer poll.Stop()
-	for busy := false; ; {
+	for {
 		var batch []*job
 		select {
 		case j := <-w.jobs:
@@ -155,12 +155,8 @@ func (w *writer) loop() {
 		if set := w.turn.Load(); set != nil {
 			turn = *set
 		}
-		if busy {
-			runtime.Gosched() // writes that are about to be handed in join this sync, and need none of their own
-		}
-		batch = w.gather(batch)
-		busy = len(batch) > 1
-		w.commit(batch, turn)
+		runtime.Gosched() // writes that are about to be handed in join this sync, and need none of their own
+		w.commit(w.gather(batch), turn)
 	}
 }
 
