@@ -16,8 +16,9 @@ func TestTheCollectorRelaxesOnlyUnderLoadAndByABoundedAmount(t *testing.T) {
 		liveMB, wanted int
 	}{
 		{"a start", 3, time.Millisecond, 2, 100},
-		{"a trickle", 20, time.Second, 2, 100},
+		{"a trickle", 20, 300 * time.Millisecond, 2, 100},
 		{"load", 10, 20 * time.Millisecond, 8, 400},
+		{"the same load, with more room", 10, 300 * time.Millisecond, 8, 400},
 		{"load on a tiny heap", 1, 20 * time.Millisecond, 0, 800},
 		{"load on a large heap", 1, 20 * time.Millisecond, 100, 100},
 		{"rest", 1, time.Minute, 8, 100},
