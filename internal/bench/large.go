@@ -46,6 +46,9 @@ func (r *run) largeDatabase() error {
 			return err
 		}
 		r.Progress("large: with that history")
+		if err := s.timeLists(); err != nil { // first, because each round below adds to the history
+			return err
+		}
 		rates, err := r.medianOf(r.standard(endpoints, byPost), func() (float64, error) { return s.rate(r.standardWork(), byPost) })
 		if err != nil {
 			return err
@@ -54,9 +57,6 @@ func (r *run) largeDatabase() error {
 			Measure: fmt.Sprintf("POST /events with %d finished runs", runs), Value: rates[1], Unit: perSecond,
 			Against: "an empty database", Ratio: rates[1] / rates[0], Goal: r.fileGoal(atLeast(0.8)),
 		})
-		if err := s.timeLists(); err != nil {
-			return err
-		}
 		s.stopServer()
 		starts, err := r.medianOf(s.timeStart)
 		if err == nil {

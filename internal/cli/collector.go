@@ -12,7 +12,7 @@ import (
 
 const (
 	// A process is under load after hurriedCycles collections in a row that were less than hurriedCycle apart.
-	hurriedCycle  = 100 * time.Millisecond
+	hurriedCycle  = 250 * time.Millisecond
 	hurriedCycles = 5
 	// garbageRoom is how much garbage may then gather between two, until two are calmCycle apart.
 	garbageRoom = 32 << 20
