@@ -21,7 +21,7 @@ const (
 	// up the results behind it, so new runs find no room and must be written twice.
 	batchChanges = 200
 	// pollInterval is how soon another process's commit is noticed. Polling is most of an idle process's work.
-	pollInterval = 200 * time.Millisecond
+	pollInterval = 300 * time.Millisecond
 	maxRetries   = 10
 )
 
