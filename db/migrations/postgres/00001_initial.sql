@@ -204,7 +204,7 @@ CREATE INDEX runs_by_event ON runs (event_seq);
 CREATE INDEX runs_by_repo ON runs (repo_id, created_at, seq);
 CREATE INDEX runs_by_subscription ON runs (repo_id, subscription_name, created_at, seq, event_type);
 CREATE INDEX runs_by_type ON runs (repo_id, event_type, created_at, seq);
--- Not partial, as it is in SQLite: with old statistics the planner overprices a large partial index.
+-- Unlike SQLite's, it is not partial: with old statistics the planner overprices a large partial index.
 CREATE INDEX runs_by_status ON runs (repo_id, status, created_at, seq);
 CREATE INDEX runs_by_error ON runs (repo_id, error_code, created_at, seq) WHERE error_code <> '';
 CREATE INDEX runs_by_resolution ON runs (repo_id, resolution, created_at, seq) WHERE resolution <> '';
