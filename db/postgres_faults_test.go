@@ -1,6 +1,7 @@
 package db_test
 
 import (
+	"context"
 	"errors"
 	"strings"
 	"sync"
@@ -149,9 +150,16 @@ func TestADeadlockIsRetriedWithoutDoubling(t *testing.T) {
 	queue := addSubscription(t, store, "hook")
 	psql.run("BEGIN; SET deadlock_timeout = '1min'; SELECT FROM counters WHERE name = 'settings' FOR UPDATE")
 
-	result := inBackground(store, db.Global, func(tx *db.Tx) error { return errors.Join(revise(queue)(tx), write.work(tx)) })
+	other, otherDone := context.WithCancel(t.Context())
+	result := inBackground(store, db.Global, func(tx *db.Tx) error {
+		if write.rollbacks.Load() > 0 {
+			<-other.Done() // or the retry may take the queue before the other wakes, and deadlock again
+		}
+		return errors.Join(revise(queue)(tx), write.work(tx))
+	})
 	psql.awaitWaiter()
 	psql.run("SELECT FROM queues FOR UPDATE; COMMIT")
+	otherDone()
 
 	check(t, <-result)
 	write.want(t, store, 1, 1)
